@@ -1,0 +1,5 @@
+"""The `uav-fusion` command."""
+
+from uav_fusion.cli.dispatch import main
+
+__all__ = ["main"]

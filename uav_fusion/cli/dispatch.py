@@ -1,0 +1,93 @@
+"""Pick the command, and turn errors into one plain line and an exit status.
+
+A command is a module `<name>_command` with `EXAMPLES`, `add_arguments(parser)` and `run(args) -> int`.
+It imports heavy libraries inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from uav_fusion import __version__
+from uav_fusion.errors import InputError
+from uav_fusion.settings.schema import unknown_name
+
+COMMANDS = {
+    "demo": "fly simulated drones over a town, with every node on real DDS",
+    "run": "start the nodes that a config file names",
+    "detector": "the on-board node: finds elements and picks keyframes",
+    "fuser": "the node that registers and fuses the drones' frames",
+    "station": "the ground node: keeps the mission",
+    "replay": "publish a bag on its topics",
+    "map": "make a mosaic and a map from photos, bags and SAR GeoTIFFs",
+    "export": "write a mission as GIS files",
+    "fuse": "register and fuse images of the same ground",
+    "detect": "find lines, buildings and roads in images",
+    "change": "find what changed between two images",
+    "cluster": "cluster an image's pixels into a nested series of partitions",
+    "threshold": "split an image by brightness",
+    "evaluate": "compare methods on your images and masks",
+}
+
+_EXAMPLES = """\
+uav-fusion demo
+uav-fusion fuse optical.jpg sar.tif --out fused/
+uav-fusion detect photo.jpg --gsd 0.05 --out found/
+uav-fusion COMMAND --help"""
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def _examples(lines: str) -> str:
+    return "examples:\n" + "".join(f"  {line}\n" for line in lines.strip().splitlines()) + "\n"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, examples: str) -> None:
+        super().__init__(f"uav-fusion {command}", description=COMMANDS[command], allow_abbrev=False)
+        self._opening = _examples(examples)
+
+    def format_help(self) -> str:
+        return self._opening + super().format_help()
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _overview() -> str:
+    rows = "".join(f"  {name:<11}{summary}\n" for name, summary in COMMANDS.items())
+    return (
+        f"{_examples(_EXAMPLES)}commands:\n{rows}\nexit status: 0 done, 2 bad input, 3 registration refused"
+    )
+
+
+def _run(words: Sequence[str]) -> int:
+    if not words:
+        raise InputError("name a command (see uav-fusion --help)")
+    name, *rest = words
+    if name in ("-h", "--help", "--version"):
+        print(f"uav-fusion {__version__}" if name == "--version" else _overview())
+        return 0
+    if name not in COMMANDS:
+        raise unknown_name("command", name, COMMANDS)
+    command = import_module(f"uav_fusion.cli.{name}_command")
+    parser = _Parser(name, command.EXAMPLES)
+    command.add_arguments(parser)
+    return command.run(parser.parse_args(rest))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, or on the command line, and return its exit status."""
+    try:
+        return _run(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        cause = str(error)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    print(f"uav-fusion: {cause}", file=sys.stderr)
+    return BAD_INPUT

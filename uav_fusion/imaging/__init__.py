@@ -1,0 +1,1 @@
+"""Frames, image files and SAR scaling."""
