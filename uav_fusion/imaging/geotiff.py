@@ -1,0 +1,137 @@
+"""TIFFs and their georeferencing, through rasterio. Import this module only when a TIFF turns up."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.control import GroundControlPoint
+from rasterio.enums import MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
+
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.arrays import check_size, checked_image, valid_mask
+from uav_fusion.imaging.georeference import Georeference
+
+# GDAL counts from a pixel's corner, and we from its centre.
+_CENTRE_TO_CORNER = np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]])
+_COLOUR_NAMES = (("red", "green", "blue"), ("b4", "b3", "b2"), ("b04", "b03", "b02"))
+_POLARISATIONS = ("hh", "vv", "hv", "vh")
+_SENTINEL_2_BAND_COUNTS = (12, 13)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            with rasterio.open(path.absolute(), driver="GTiff") as dataset:
+                yield dataset
+    except RasterioError as error:
+        raise InputError(f"{path} is cut off or damaged: {error.__cause__ or error}") from error
+
+
+def tiff_layout(path: Path) -> tuple[tuple[int, int], Georeference | None]:
+    """A TIFF's (width, height) and georeference, without reading its pixels."""
+    with _opened(path) as dataset:
+        return (dataset.width, dataset.height), _georeference(dataset)
+
+
+def read_tiff(
+    path: Path, kind: str | None = None, window: tuple[int, int, int, int] | None = None
+) -> tuple[np.ndarray, Georeference | None, str]:
+    """The pixels, georeference and a note of the bands used, of the file or of (x, y, width, height) in it."""
+    with _opened(path) as dataset:
+        x, y, width, height = window or (0, 0, dataset.width, dataset.height)
+        check_size(width, height, str(path))
+        bands = _chosen_bands(dataset, kind)
+        pixels = _pixels(dataset, bands, Window(x, y, width, height))
+        georeference = _georeference(dataset)
+        if georeference:
+            georeference = georeference.regridded(np.array([[1.0, 0, x], [0, 1, y], [0, 0, 1]]))
+        names = [dataset.descriptions[band - 1] for band in bands]
+        note = f"band{'s' * (len(bands) > 1)} {', '.join(map(str, bands))} of {dataset.count}"
+        return (
+            checked_image(pixels, str(path)),
+            georeference,
+            note + (f" ({', '.join(names)})" if all(names) else ""),
+        )
+
+
+def _chosen_bands(dataset: rasterio.DatasetReader, kind: str | None) -> list[int]:
+    """Red, green and blue; or I and Q; or the one band that shows the most."""
+    roles = [role.name for role in dataset.colorinterp]
+    names = [(name or "").lower() for name in dataset.descriptions]
+    if [name.split("_")[0] for name in names[:2]] in (["i", "q"], ["real", "imag"]):
+        return [1, 2]
+    for polarisation in _POLARISATIONS:
+        for band, name in enumerate(names, 1):
+            if polarisation in name:
+                return [band]
+    for labels in (names, roles):
+        for colours in _COLOUR_NAMES:
+            if set(colours) <= set(labels) and (kind != "sar" or dataset.dtypes[0] == "uint8"):
+                return [labels.index(colour) + 1 for colour in colours]
+    count = dataset.count - roles.count("alpha")
+    if kind is None:
+        kind = "sar" if count == 4 and dataset.dtypes[0].startswith("float") else "optical"
+    if kind == "sar" or count < 3 or dataset.dtypes[0].startswith("complex"):
+        return [1]
+    return [4, 3, 2] if count in _SENTINEL_2_BAND_COUNTS else [1, 2, 3]
+
+
+def _pixels(dataset: rasterio.DatasetReader, bands: list[int], window: Window) -> np.ndarray:
+    planes = dataset.read(bands, window=window)
+    blank = np.zeros(planes.shape[1:], bool)
+    if MaskFlags.all_valid not in dataset.mask_flag_enums[bands[0] - 1]:
+        blank = ~dataset.read_masks(bands, window=window).any(axis=0)
+    roles = [role.name for role in dataset.colorinterp]
+    if "alpha" in roles:  # GDAL's masks heed only some alpha bands.
+        blank |= dataset.read(roles.index("alpha") + 1, window=window) == 0
+    if roles[0] == "palette":
+        colours = dataset.colormap(1)
+        planes = np.array([colours[index][:3] for index in range(len(colours))], np.uint8).T[:, planes[0]]
+    if len(bands) == 2:
+        planes = (planes[:1] + 1j * planes[1:].astype(np.float32)).astype(np.complex64)
+    if planes.dtype not in (np.uint8, np.uint16) and planes.dtype.kind != "c":
+        planes = planes.astype(np.float32)
+    if planes.dtype.kind == "u" and blank.any():
+        # Zero must now mean no-data alone.
+        np.maximum(planes, 1, out=planes)
+    planes[:, blank] = 0 if planes.dtype.kind == "u" else np.nan
+    return np.moveaxis(planes, 0, -1)
+
+
+def _georeference(dataset: rasterio.DatasetReader) -> Georeference | None:
+    if dataset.crs and not dataset.transform.is_identity and not dataset.transform.is_degenerate:
+        return Georeference(dataset.crs.to_wkt(), np.reshape(dataset.transform, (3, 3)) @ _CENTRE_TO_CORNER)
+    points, crs = dataset.gcps
+    if crs and len(points) >= 3:
+        rows = np.array([(point.col - 0.5, point.row - 0.5, point.x, point.y) for point in points])
+        return Georeference.from_control_points(crs.to_wkt(), rows)
+    return None
+
+
+def write_geotiff(path: Path, picture: np.ndarray, georeference: Georeference) -> None:
+    """Write an 8-bit RGB picture. Black areas are declared as no-data through a mask."""
+    place: dict[str, object]
+    if georeference.control_points is None:
+        corner_based = georeference.transform @ np.linalg.inv(_CENTRE_TO_CORNER)
+        place = {"transform": rasterio.Affine(*corner_based[:2].ravel())}
+    else:
+        place = {
+            "gcps": [GroundControlPoint(v + 0.5, u + 0.5, x, y) for u, v, x, y in georeference.control_points]
+        }
+    height, width = picture.shape[:2]
+    layout = {"count": 3, "dtype": "uint8", "photometric": "RGB", "tiled": True, "compress": "deflate"}
+    with (
+        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True),
+        rasterio.open(
+            path.absolute(), "w", "GTiff", width, height, crs=georeference.crs, **layout, **place
+        ) as dataset,
+    ):
+        dataset.write(np.moveaxis(picture, -1, 0))
+        dataset.write_mask(valid_mask(picture))

@@ -1,0 +1,84 @@
+"""Tell how a SAR image is scaled, and make a picture of it."""
+
+import cv2
+import numpy as np
+
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.arrays import checked_image, stretched, valid_mask
+from uav_fusion.settings.fusion import SAR_SCALES
+
+SCALES = SAR_SCALES
+
+_SAMPLE_PIXELS = 2**16
+_HIGHEST_DB = 130
+_SHOWN_PERCENTILES = (0.5, 99.8)
+
+
+def checked_sar(image: np.ndarray, name: str = "SAR image") -> np.ndarray:
+    """`checked_image`, in one channel. H×W×2 is (I, Q), and a colour picture becomes its brightness."""
+    if isinstance(image, np.ndarray) and image.shape[2:] == (2,) and image.dtype.kind in "if":
+        image = np.ascontiguousarray(image, np.float32).view(np.complex64)
+    pixels = checked_image(image, name)
+    if pixels.ndim == 2:
+        return pixels
+    return pixels[..., 0].copy() if pixels.dtype.kind == "c" else cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
+
+
+def infer_scale(image: np.ndarray) -> str:
+    """The likeliest of `SCALES`, from the type and the spread of the values.
+
+    Mistaking amplitude for power, or the reverse, does not change the picture.
+    """
+    pixels = checked_sar(image)
+    if pixels.dtype != np.float32:
+        return {"uint8": "display", "uint16": "amplitude", "complex64": "complex"}[pixels.dtype.name]
+    step = max(1, int(np.sqrt(pixels.size / _SAMPLE_PIXELS)))
+    sample = pixels[::step, ::step]
+    sample = sample[np.isfinite(sample) & (sample != 0)].astype(float)
+    if not sample.size:
+        return "power"
+    lowest, low, middle, high, highest = np.percentile(sample, (1, 5, 50, 95, 99))
+    if lowest < -0.05 * abs(highest):  # Removing noise leaves power only slightly negative.
+        return "db"
+    # Echoes have a long bright tail, which a logarithm takes away.
+    if 5 < highest - lowest < highest < _HIGHEST_DB and highest - middle < 1.4 * (middle - lowest):
+        return "db"
+    return "power" if high > 20 * low else "amplitude"
+
+
+def sar_to_uint8(image: np.ndarray, scale: str = "auto") -> np.ndarray:
+    """A logarithmic H×W picture, in which 0 is no-data and nothing else. A `display` image keeps its tones."""
+    if scale not in SCALES:
+        raise InputError(f"the SAR scale must be one of {', '.join(SCALES)}, not {scale!r}")
+    pixels = checked_sar(image)
+    if pixels.dtype.kind == "c":
+        pixels, scale = np.abs(pixels), "amplitude"
+    elif scale == "complex":
+        raise InputError(f"the SAR scale is set to complex, but the image holds real values ({pixels.dtype})")
+    elif scale == "auto":
+        scale = infer_scale(pixels)
+
+    valid = valid_mask(pixels)
+    if scale == "display" and pixels.dtype == np.uint8:
+        return cv2.max(pixels, valid.view(np.uint8))
+    if scale in ("display", "db"):
+        return stretched(pixels, valid, _SHOWN_PERCENTILES)
+    echo = valid & (pixels > 0)
+    logarithm = np.log(pixels, out=np.zeros(pixels.shape, np.float32), where=echo, dtype=np.float32)
+    return cv2.max(stretched(logarithm, echo, _SHOWN_PERCENTILES), valid.view(np.uint8))
+
+
+def lee_filter(picture: np.ndarray, window_px: int = 5) -> np.ndarray:
+    """Lee's filter on a picture from `sar_to_uint8`: it calms speckle, and keeps edges and no-data.
+
+    The logarithm has made speckle additive, so its variance is that of the typical window.
+    """
+    valid = picture > 0
+    if not valid.any():
+        return picture
+    values, window = picture.astype(np.float32), (window_px, window_px)
+    share = np.maximum(cv2.blur(valid.astype(np.float32), window), 1e-6)
+    mean = cv2.blur(values, window) / share
+    variance = np.maximum(cv2.blur(values * values, window) / share - mean * mean, 1e-3)
+    gain = np.maximum(1 - np.median(variance[valid]) / variance, 0)
+    return np.clip(mean + gain * (values - mean) + 0.5, 1, 255).astype(np.uint8) * valid
