@@ -1,0 +1,216 @@
+"""Place one drone's frames from its GPS, attitude, height and calibration."""
+
+import json
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from uav_fusion.errors import InputError
+from uav_fusion.geo.camera import Camera
+from uav_fusion.geo.local_frame import fix_problem
+from uav_fusion.geo.pose import OPTICAL_TO_FLU, Pose, camera_rotation
+from uav_fusion.geo.side_looking import to_ground_range
+from uav_fusion.geo.timeline import Timeline
+from uav_fusion.geo.views import CameraView, GroundView, View
+from uav_fusion.settings.geometry import GeometrySettings
+
+_FOOTPRINT_FORMAT_VERSION = 1
+_FOOTPRINT_REACH_NS = 20_000_000
+_NO_FIX = -1
+_MAX_SPEED_M_S = 150
+_MAX_STEP_M = 200
+_METRES_PER_DEGREE = 111_320
+
+
+def footprint_json(stamp_ns: int, corners: ArrayLike) -> str:
+    """The message for sar/footprint, from the (longitude, latitude) of `View.footprint`'s four corners."""
+    lonlat = np.round(corners, 9).tolist()
+    return json.dumps(
+        {"format_version": _FOOTPRINT_FORMAT_VERSION, "stamp": stamp_ns / 1e9, "corners": lonlat}
+    )
+
+
+class Telemetry:
+    """One drone's recent telemetry. Any thread may add to it or ask it.
+
+    Bad values never raise: they become the reason why frames at their stamp have no view.
+    Quaternions are (x, y, z, w), from a forward-left-up frame to east-north-up.
+    """
+
+    def __init__(self, settings: GeometrySettings | None = None) -> None:
+        self.settings = settings or GeometrySettings()
+        self._lock = threading.Lock()
+        self._fixes = Timeline("gps/fix", _blend_lonlat)
+        self._attitudes = Timeline("imu/data", _blend_quaternions)
+        self._gimbal = Timeline("gimbal/attitude", _blend_quaternions)
+        self._heights = Timeline("relative_altitude", _blend_heights)
+        self._footprints: Timeline[np.ndarray] = Timeline("sar/footprint", lambda nearest, *_: nearest)
+        self._footprint_fault = ""
+        self._camera: Camera | str = "nothing has arrived on optical/camera_info"
+        self._clock_ns = 0
+        self._previous_fix: tuple[int, np.ndarray] | None = None
+        self._trusted_fix: tuple[int, np.ndarray] | None = None
+
+    def add_fix(self, stamp_ns: int, lon: float, lat: float, status: int = 0) -> None:
+        """A NavSatFix. Its altitude is not asked for: no ellipsoid height says how far below the ground is."""
+        fault = "the GPS has no fix" if status == _NO_FIX else fix_problem(lon, lat)
+        fix = stamp_ns, np.array([lon, lat], float)
+        with self._lock:
+            if not fault:
+                # A leap is believed once the next fix agrees with it.
+                if _reachable(self._trusted_fix, fix) or _reachable(self._previous_fix, fix):
+                    self._trusted_fix = fix
+                else:
+                    fault = "the GPS position leapt further than a drone can fly"
+                self._previous_fix = fix
+            self._fixes.add(stamp_ns, fault or fix[1])
+            self._clock_ns = stamp_ns
+
+    def add_attitude(self, stamp_ns: int, quaternion: Sequence[float], known: bool = True) -> None:
+        """An Imu's orientation. `known` is false when its `orientation_covariance[0]` is -1."""
+        with self._lock:
+            self._attitudes.add(stamp_ns, _unit(quaternion if known else (0, 0, 0, 0), "imu/data"))
+            self._clock_ns = stamp_ns
+
+    def add_gimbal(self, stamp_ns: int, quaternion: Sequence[float]) -> None:
+        """The attitude of a frame whose x is the camera's axis, with y to its left and z to its top."""
+        with self._lock:
+            self._gimbal.add(stamp_ns, _unit(quaternion, "gimbal/attitude"))
+
+    def add_relative_altitude(self, height_m: float, stamp_ns: int | None = None) -> None:
+        """Metres above take-off. With no stamp it takes that of the latest fix or attitude."""
+        value = float(height_m) if abs(height_m) < 1e5 else f"relative_altitude is {height_m:g}"
+        with self._lock:
+            self._heights.add(self._clock_ns if stamp_ns is None else stamp_ns, value)
+
+    def set_camera_info(self, *fields: Any, **named_fields: Any) -> None:
+        """A CameraInfo, as the arguments of `Camera.from_info`."""
+        try:
+            self._camera = Camera.from_info(*fields, **named_fields)
+        except InputError as error:
+            self._camera = f"optical/camera_info: {error}"
+
+    def add_sar_footprint(self, text: str) -> None:
+        """A message like those of `footprint_json`."""
+        try:
+            members = json.loads(text)
+            stamp_ns, corners = round(float(members["stamp"]) * 1e9), np.array(members["corners"], float)
+            version = members.get("format_version", _FOOTPRINT_FORMAT_VERSION)
+        except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
+            self._footprint_fault = 'sar/footprint must be JSON with "stamp" (seconds) and four "corners"'
+            return
+        if version != _FOOTPRINT_FORMAT_VERSION:
+            self._footprint_fault = f"sar/footprint must have format_version {_FOOTPRINT_FORMAT_VERSION}"
+            return
+        with self._lock:
+            self._footprints.add(stamp_ns, corners)
+            self._footprint_fault = ""
+
+    def optical_view(self, stamp_ns: int, size: tuple[int, int]) -> tuple[View | None, str]:
+        """(view, "") for a frame of `size` that can be mapped, and otherwise (None, the reason)."""
+        exposed_ns = stamp_ns and stamp_ns - round(self.settings.camera_delay_s * 1e9)
+        try:
+            with self._lock:
+                lon, lat = self._fixes.at(exposed_ns)
+                rotation = self._camera_rotation(exposed_ns)
+                pose = Pose(lon, lat, self._height_m(exposed_ns), rotation)
+            return _mappable(CameraView(self._camera_at(size), pose))
+        except InputError as error:
+            return None, str(error)
+
+    def sar_view(self, stamp_ns: int, image: np.ndarray) -> tuple[np.ndarray, View | None, str]:
+        """(image, view, reason), as `optical_view`. Use the image returned: it may have been projected."""
+        try:
+            if self.settings.sar_range_spacing_m:
+                with self._lock:
+                    lon, lat = self._fixes.at(stamp_ns)
+                    nose = self._body_rotation(stamp_ns)[:, 0]
+                    heading_deg = math.degrees(math.atan2(nose[0], nose[1]))
+                    pose = Pose(lon, lat, self._height_m(stamp_ns), camera_rotation(heading_deg))
+                image, view = to_ground_range(image, pose, self.settings)
+            else:
+                view = GroundView((image.shape[1], image.shape[0]), self._footprint(stamp_ns))
+        except InputError as error:
+            return image, None, str(error)
+        return image, *_mappable(view)
+
+    def _footprint(self, stamp_ns: int) -> np.ndarray:
+        with self._lock:
+            try:
+                return self._footprints.at(stamp_ns, _FOOTPRINT_REACH_NS)
+            except InputError as error:
+                remedy = "" if self._footprints else "; publish it, or set sar_range_spacing_m"
+                raise InputError(self._footprint_fault or f"{error}{remedy}") from None
+
+    def _body_rotation(self, stamp_ns: int) -> np.ndarray:
+        return Rotation.from_quat(self._attitudes.at(stamp_ns)).as_matrix()
+
+    def _camera_rotation(self, stamp_ns: int) -> np.ndarray:
+        settings = self.settings
+        if self._gimbal:
+            rotation = Rotation.from_quat(self._gimbal.at(stamp_ns)).as_matrix() @ OPTICAL_TO_FLU
+            return rotation if settings.gimbal_frame == "world" else self._body_rotation(stamp_ns) @ rotation
+        # The body's axes are those of east-north-up when its nose is at a heading of 90°.
+        mount = camera_rotation(
+            90 + settings.camera_yaw_deg, settings.camera_pitch_deg, settings.camera_roll_deg
+        )
+        return self._body_rotation(stamp_ns) @ mount
+
+    def _height_m(self, stamp_ns: int) -> float:
+        if self._heights:
+            return self._heights.at(stamp_ns) + self.settings.ground_offset_m
+        if self.settings.flight_height_m:
+            return self.settings.flight_height_m
+        raise InputError("nothing has arrived on relative_altitude; publish it, or set flight_height_m")
+
+    def _camera_at(self, size: tuple[int, int]) -> Camera:
+        camera = self._camera
+        if isinstance(camera, Camera):
+            width, height = camera.size
+            if math.isclose(size[0] * height, size[1] * width, rel_tol=0.01):
+                return camera.resized(size)
+            camera = f"optical/camera_info is for {width}×{height} images, not {size[0]}×{size[1]}"
+        if self.settings.hfov_deg:
+            return Camera.from_hfov(size, self.settings.hfov_deg)
+        raise InputError(f"{camera}; calibrate the camera, or set hfov_deg")
+
+
+def _mappable(view: View) -> tuple[View | None, str]:
+    problem = view.problem()
+    return None if problem else view, problem
+
+
+def _unit(quaternion: Sequence[float], topic: str) -> np.ndarray | str:
+    length = math.hypot(*quaternion)
+    return np.array(quaternion, float) / length if abs(length - 1) < 0.1 else f"{topic} holds no orientation"
+
+
+def _wrapped(lonlat: np.ndarray) -> np.ndarray:
+    return lonlat - (360 * round(lonlat[0] / 360), 0)
+
+
+def _reachable(start: tuple[int, np.ndarray] | None, end: tuple[int, np.ndarray]) -> bool:
+    if start is None:
+        return True
+    east, north = _wrapped(end[1] - start[1]) * _METRES_PER_DEGREE
+    distance_m = math.hypot(east * math.cos(math.radians(end[1][1])), north)
+    return distance_m <= _MAX_STEP_M + _MAX_SPEED_M_S * abs(end[0] - start[0]) / 1e9
+
+
+def _blend_lonlat(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
+    return _wrapped(first + share * _wrapped(second - first))
+
+
+def _blend_heights(first: float, second: float, share: float) -> float:
+    return first + max(share, 0) * (second - first)
+
+
+def _blend_quaternions(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
+    start = Rotation.from_quat(first)
+    turn = (start.inv() * Rotation.from_quat(second)).as_rotvec()
+    return (start * Rotation.from_rotvec(max(share, -1) * turn)).as_quat()
