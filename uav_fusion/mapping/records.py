@@ -1,0 +1,223 @@
+"""What the drones sent, in frame pixels. Everything else in a mission is derived from it."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from uav_fusion.elements import Element
+from uav_fusion.elements.geojson import dumps
+from uav_fusion.imaging.frame import FrameId
+from uav_fusion.mapping.database import Database
+from uav_fusion.recordings.frames import FrameInfo
+from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.recordings.match import Match
+from uav_fusion.recordings.observation import Observation
+from uav_fusion.settings.mapping import MappingSettings
+
+FILE_NAME = "mission.sqlite"
+FORMAT_VERSION = 1
+ARCHIVE = "archive"
+"""The flight that holds imagery from before the mission."""
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS flights (
+    key INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, start_ns INTEGER, end_ns INTEGER);
+CREATE TABLE IF NOT EXISTS frames (
+    key INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, flight INTEGER NOT NULL, stamp_ns INTEGER NOT NULL,
+    info TEXT NOT NULL, serial INTEGER NOT NULL DEFAULT 0);
+CREATE INDEX IF NOT EXISTS frames_by_serial ON frames (serial);
+CREATE INDEX IF NOT EXISTS frames_by_stamp ON frames (stamp_ns);
+CREATE TABLE IF NOT EXISTS keyframes (frame INTEGER PRIMARY KEY, width INTEGER NOT NULL, jpeg BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS observations (
+    frame INTEGER PRIMARY KEY, searched TEXT NOT NULL, shapes BLOB NOT NULL, attributes BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS matches (
+    reference INTEGER, moving INTEGER, accepted INTEGER NOT NULL, transform TEXT, confidence REAL NOT NULL,
+    reason TEXT NOT NULL, PRIMARY KEY (moving, reference));
+CREATE INDEX IF NOT EXISTS matches_by_reference ON matches (reference)
+"""
+
+# A clock that was never set counts from 1970 or from the start of a simulation.
+_FIRST_DATE_NS = 946_684_800 * 10**9
+
+
+def is_dated(stamp_ns: int | None) -> bool:
+    return stamp_ns is not None and stamp_ns >= _FIRST_DATE_NS
+
+
+def utc_text(stamp_ns: int | None) -> str | None:
+    """ISO 8601, or None for a stamp that is no date."""
+    if stamp_ns is None or not is_dated(stamp_ns):
+        return None
+    return datetime.fromtimestamp(stamp_ns // 10**9, timezone.utc).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A stored frame. `serial` is raised above all others whenever more of it arrives."""
+
+    key: int
+    flight: int
+    serial: int
+    info: FrameInfo
+
+
+@dataclass(frozen=True)
+class Flight:
+    key: int
+    name: str
+    start_ns: int | None
+    end_ns: int | None
+
+
+class Records(Database):
+    def __init__(self, folder: Path, settings: MappingSettings) -> None:
+        super().__init__(folder / FILE_NAME, _SCHEMA, FORMAT_VERSION, durable=True)
+        self._settings = settings
+
+    def add_keyframe(self, keyframe: Keyframe) -> bool:
+        """A larger picture of the same frame replaces a smaller one."""
+        with self.transaction():
+            key, width = self._key(keyframe.info), keyframe.picture_size[0]
+            if width <= self.picture_width(key):
+                return False
+            self.write("REPLACE INTO keyframes VALUES (?, ?, ?)", key, width, keyframe.data)
+            return self._touch(key)
+
+    def add_observation(self, observation: Observation) -> bool:
+        """A frame's classes may arrive apart. The first search for each class stands."""
+        with self.transaction():
+            key = self._key(observation.info)
+            searched, elements = self.observation(key)
+            fresh = [name for name in observation.searched if name not in searched]
+            if not fresh:
+                return False
+            elements += [
+                element
+                for element in observation.elements
+                if element.class_name in fresh and not element.shape.is_empty
+            ]
+            shapes = shapely.geometrycollections(np.array([element.shape for element in elements], object))
+            attributes = [(e.class_name, round(float(e.confidence), 3), dict(e.properties)) for e in elements]
+            self.write(
+                "REPLACE INTO observations VALUES (?, ?, ?, ?)",
+                key,
+                json.dumps([*searched, *fresh]),
+                (shapes if elements else shapely.GeometryCollection()).wkb,
+                zlib.compress(dumps({"elements": attributes}).encode()),
+            )
+            return self._touch(key)
+
+    def add_match(self, match: Match) -> bool:
+        """An accepted match replaces a refusal of the same pair."""
+        with self.transaction():
+            pair = self._key(match.reference), self._key(match.moving)
+            known = self.value("SELECT accepted FROM matches WHERE reference = ? AND moving = ?", *pair)
+            if known is not None and known >= match.accepted:
+                return False
+            transform = json.dumps(match.transform.tolist()) if match.transform is not None else None
+            outcome = bool(match.accepted), transform, float(match.confidence), match.reason
+            self.write("REPLACE INTO matches VALUES (?, ?, ?, ?, ?, ?)", *pair, *outcome)
+            if match.accepted:
+                self._touch(pair[1])
+            return True
+
+    def _key(self, info: FrameInfo) -> int:
+        key = self.value("SELECT key FROM frames WHERE id = ?", str(info.id))
+        if key is None:
+            row = str(info.id), self._flight(info.stamp_ns), info.stamp_ns, dumps(info.to_members())
+            key = self.write("INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)", *row).lastrowid
+            self._touch(key)
+        return key
+
+    def _touch(self, key: int) -> bool:
+        self.write("UPDATE frames SET serial = (SELECT max(serial) + 1 FROM frames) WHERE key = ?", key)
+        return True
+
+    def _flight(self, stamp_ns: int) -> int:
+        """The named flight, or the one nearest in time. A frame with no date joins the newest."""
+        name, flights = self._settings.flight, self.flights()
+
+        def gap_h(flight: Flight) -> float:
+            if flight.start_ns is None or flight.end_ns is None or not is_dated(stamp_ns):
+                return 0
+            return max(flight.start_ns - stamp_ns, stamp_ns - flight.end_ns, 0) / 3600e9
+
+        if name:
+            fitting = [flight for flight in flights if flight.name == name]
+        else:
+            fitting = [f for f in flights if f.name != ARCHIVE and gap_h(f) <= self._settings.flight_gap_h]
+        if fitting:
+            key = min(fitting, key=lambda flight: (gap_h(flight), -flight.key)).key
+        else:
+            name = name or utc_text(stamp_ns) or "undated"
+            self.write("INSERT OR IGNORE INTO flights (name) VALUES (?)", name)
+            key = self.value("SELECT key FROM flights WHERE name = ?", name)
+        if is_dated(stamp_ns):
+            self.write(
+                "UPDATE flights SET start_ns = min(coalesce(start_ns, ?1), ?1),"
+                " end_ns = max(coalesce(end_ns, ?1), ?1) WHERE key = ?2",
+                stamp_ns,
+                key,
+            )
+        return key
+
+    def flights(self) -> list[Flight]:
+        """Oldest first: the archive, then by date, or as they were added if any has none."""
+        flights = [Flight(*row) for row in self.rows("SELECT * FROM flights ORDER BY key")]
+        if all(flight.start_ns or flight.name == ARCHIVE for flight in flights):
+            flights.sort(key=lambda flight: flight.start_ns or 0)
+        return sorted(flights, key=lambda flight: flight.name != ARCHIVE)
+
+    def counts(self) -> dict[str, int]:
+        tables = "frames", "keyframes", "observations", "matches"
+        with self.snapshot():
+            return {table: self.value(f"SELECT count(*) FROM {table}") for table in tables}
+
+    def entries_after(self, serial: int, limit: int) -> list[Entry]:
+        return self._entries("serial > ? ORDER BY serial LIMIT ?", serial, limit)
+
+    def entry(self, key: int) -> Entry:
+        return self._entries("key = ?", key)[0]
+
+    def _entries(self, condition: str, *values: int) -> list[Entry]:
+        rows = self.rows(f"SELECT key, flight, serial, info FROM frames WHERE {condition}", *values)
+        return [Entry(*row[:3], FrameInfo.from_members(json.loads(row[3]))) for row in rows]
+
+    def as_known(self, info: FrameInfo) -> FrameInfo:
+        """`info` under the id that the mission already has for the same exposure, as sent in flight."""
+        ids = map(FrameId.parse, self.column("SELECT id FROM frames WHERE stamp_ns = ?", info.stamp_ns))
+        same = [known for known in ids if (known.drone, known.sensor) == (info.id.drone, info.id.sensor)]
+        if is_dated(info.stamp_ns) and len(same) == 1 and same[0].run != info.id.run:
+            return replace(info, id=same[0])
+        return info
+
+    def picture_width(self, key: int) -> int:
+        """0 while the frame has no keyframe."""
+        return self.value("SELECT width FROM keyframes WHERE frame = ?", key) or 0
+
+    def keyframe(self, key: int) -> Keyframe:
+        return Keyframe.from_bytes(self.value("SELECT jpeg FROM keyframes WHERE frame = ?", key))
+
+    def observation(self, key: int) -> tuple[Sequence[str], list[Element]]:
+        """The classes that were searched for in a frame, and what was found."""
+        for searched, shapes, attributes in self.rows(
+            "SELECT searched, shapes, attributes FROM observations WHERE frame = ?", key
+        ):
+            rows = json.loads(zlib.decompress(attributes))["elements"]
+            parts = shapely.get_parts(shapely.from_wkb(shapes))
+            return json.loads(searched), [Element(part, *row) for part, row in zip(parts, rows, strict=True)]
+        return (), []
+
+    def accepted_matches(self, key: int) -> list[tuple[int, int, np.ndarray]]:
+        """(reference, moving, transform) of each accepted match that the frame is in."""
+        rows = self.rows(
+            "SELECT reference, moving, transform FROM matches WHERE accepted AND (reference = ?1 OR moving = ?1)",
+            key,
+        )
+        return [(reference, moving, np.array(json.loads(text))) for reference, moving, text in rows]
