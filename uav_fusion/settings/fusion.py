@@ -9,7 +9,14 @@ SAR_SCALES = ("auto", "amplitude", "power", "db", "complex", "display")
 
 @dataclass(frozen=True)
 class ClusterSettings(Settings):
-    superpixels: int = setting(1000, "clusters in the finest partition", limits=(1, 4096))
+    superpixels: int = setting(
+        1000, "clusters that Ward's method starts from; 1 gives pure segmentation", limits=(1, 65536)
+    )
+    start: str = setting(
+        "colours",
+        "what superpixels are made of: cells of a colour grid, or connected segments (slow)",
+        choices=("colours", "segments"),
+    )
 
 
 @dataclass(frozen=True)
