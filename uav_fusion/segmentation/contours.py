@@ -1,0 +1,41 @@
+"""Draw contours as masks, by channel."""
+
+import cv2
+import numpy as np
+
+from uav_fusion.segmentation.ants import Trails
+from uav_fusion.segmentation.gradients import gradient_field
+from uav_fusion.segmentation.preparation import Scene
+
+_SHOWN_SHARE = 0.4  # Of the strongest channel's contrast.
+
+
+def shown_in(contrasts: np.ndarray) -> np.ndarray:
+    """Which channels show each of N edges, from their C×N contrasts. Returns N×C."""
+    return (contrasts >= _SHOWN_SHARE * contrasts.max(axis=0)).T
+
+
+def trail_contours(scene: Scene, trails: Trails) -> np.ndarray:
+    """H×W×C: the trails, in the channels that show them."""
+    height, width, channels = scene.picture.shape
+    x, y = np.rint(trails.points).astype(int).T
+    planes = (scene.picture[..., channel : channel + 1] for channel in range(channels))
+    gradients = np.array([gradient_field(plane, scene.usable).gradient[y, x] for plane in planes], np.float32)
+    contours = np.zeros((height, width, channels), bool)
+    contours[y, x] = shown_in(np.hypot(gradients[..., 0], gradients[..., 1]))
+    return contours
+
+
+def merged(contours: np.ndarray) -> np.ndarray:
+    """H×W from H×W×C. A contour that lies a pixel apart in two channels is drawn once."""
+    first, *others = (contours[..., channel] for channel in np.argsort(-contours.sum(axis=(0, 1))))
+    mask = first.copy()
+    for other in others:
+        mask |= other & ~cv2.dilate(mask.view(np.uint8), None).view(bool)
+    return mask
+
+
+def along(lines: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """H×W: the pixels within about two of a line."""
+    ends = list(np.rint(lines).astype(np.int32).reshape(-1, 2, 2))
+    return cv2.polylines(np.zeros(shape[:2], np.uint8), ends, False, 1, 4).view(bool)

@@ -1,0 +1,85 @@
+"""Turn whatever image the user has into the 8-bit picture that edges are sought in."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.arrays import checked_image, to_uint8, valid_mask
+from uav_fusion.imaging.sar import SCALES, sar_to_uint8
+from uav_fusion.segmentation.speckle import is_speckled, ratio_picture
+
+KINDS = ("auto", "optical", "sar")
+
+# How far the filters, and a JPEG's ringing, carry a no-data border into the picture.
+_OPTICAL_REACH_PX = 4
+_SAR_REACH_PX = 7
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`picture` is H×W×1 or H×W×3. `usable` is false on and near no-data. `kind` is optical or sar."""
+
+    picture: np.ndarray
+    usable: np.ndarray
+    kind: str
+
+
+def prepare(image: np.ndarray, kind: str, sar_scale: str) -> Scene:
+    for name, value, choices in (("kind", kind, KINDS), ("sar_scale", sar_scale, SCALES)):
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    if kind == "sar" or (kind == "auto" and (sar_scale != "auto" or _is_complex(image))):
+        return _radar(sar_to_uint8(image, sar_scale))
+
+    pixels = checked_image(image)
+    if pixels.ndim == 3 and _is_grey(pixels):
+        pixels = pixels[..., 0].copy()
+    if kind == "auto" and pixels.ndim == 2 and is_speckled(shown := sar_to_uint8(pixels)):
+        return _radar(shown)
+
+    valid = valid_mask(pixels)
+    if not valid.all() and _is_drawing(pixels, valid):
+        valid[:] = True
+        picture = pixels if pixels.dtype == np.uint8 else _full_range(pixels)
+    else:
+        picture = to_uint8(pixels)
+    return Scene(picture.reshape(*valid.shape, -1), _shrunk(valid, _OPTICAL_REACH_PX), "optical")
+
+
+def _radar(shown: np.ndarray) -> Scene:
+    return Scene(ratio_picture(shown)[..., None], _shrunk(shown > 0, _SAR_REACH_PX), "sar")
+
+
+def _is_complex(image: object) -> bool:
+    return isinstance(image, np.ndarray) and (
+        image.dtype.kind == "c" or (image.shape[2:] == (2,) and image.dtype.kind in "if")
+    )
+
+
+def _is_grey(pixels: np.ndarray) -> bool:
+    """Whether the three channels are copies of one. A glance settles it for nearly every colour image."""
+    return all(
+        np.array_equal(part[..., 0], part[..., channel], equal_nan=pixels.dtype.kind == "f")
+        for part in (pixels[::32, ::32], pixels)
+        for channel in (1, 2)
+    )
+
+
+def _is_drawing(pixels: np.ndarray, valid: np.ndarray) -> bool:
+    """Whether these are flat shapes on a black ground, such as a mask, and not a photo in a no-data collar."""
+    if not valid.any() or any(side.any() for side in (valid[0], valid[-1], valid[:, 0], valid[:, -1])):
+        return False
+    same = (pixels[1:] == pixels[:-1]).reshape(*valid[1:].shape, -1).all(axis=2)
+    return bool(np.isfinite(pixels).all() and same[valid[1:]].mean() > 0.5)
+
+
+def _full_range(pixels: np.ndarray) -> np.ndarray:
+    return cv2.normalize(np.abs(pixels), None, 255, 0, cv2.NORM_INF, cv2.CV_8U)
+
+
+def _shrunk(valid: np.ndarray, reach_px: int) -> np.ndarray:
+    if valid.all():
+        return valid
+    return cv2.erode(valid.view(np.uint8), np.ones((2 * reach_px + 1,) * 2, np.uint8)).view(bool)

@@ -1,0 +1,88 @@
+"""What lies on a line and on either side of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uav_fusion.jit import fast_kernel
+
+OFFSETS_PX = (2.0, 5.0, 11.0)
+_SPACING_PX = 3.0
+_MOST_SAMPLES = 10
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Means along N lines. Side 0 is to the left, seen from a line's first point on the screen.
+
+    `colours` is 2×3×C×N, by side, offset and channel. `unevenness` (the spread of brightness along the line)
+    and `texture` (the gradient's size) are 2×3×N. `contrast` and `skew` are the gradient's size across and
+    along the line itself.
+    """
+
+    colours: np.ndarray
+    unevenness: np.ndarray
+    texture: np.ndarray
+    contrast: np.ndarray
+    skew: np.ndarray
+
+
+def lengths_of(lines: np.ndarray) -> np.ndarray:
+    return np.sqrt((lines[:, 2] - lines[:, 0]) ** 2 + (lines[:, 3] - lines[:, 1]) ** 2)
+
+
+def sides_of(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> Sides:
+    return Sides(*_sample(lines, picture, gradient))
+
+
+@fast_kernel
+def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, ...]:
+    height, width, channels = picture.shape
+    count, bands = len(lines), len(OFFSETS_PX)
+    colours = np.empty((2, bands, 3, count), np.float32)
+    unevenness, texture = np.empty((2, bands, count), np.float32), np.empty((2, bands, count), np.float32)
+    contrast, skew = np.empty(count, np.float32), np.empty(count, np.float32)
+    second, third = channels // 2, channels - 1
+    for index in range(count):
+        x1, y1 = lines[index, 0] + 0.5, lines[index, 1] + 0.5
+        dx, dy = lines[index, 2] - lines[index, 0], lines[index, 3] - lines[index, 1]
+        length = np.sqrt(dx * dx + dy * dy)
+        left_x, left_y = dy / length, -dx / length
+        samples = max(3, min(_MOST_SAMPLES, int(length / _SPACING_PX)))
+        dx, dy = dx / (samples + 1), dy / (samples + 1)
+
+        across = along = 0.0
+        for step in range(1, samples + 1):
+            x, y = _inside(x1 + step * dx, width), _inside(y1 + step * dy, height)
+            across += abs(gradient[y, x, 0] * left_x + gradient[y, x, 1] * left_y)
+            along += abs(gradient[y, x, 0] * left_y - gradient[y, x, 1] * left_x)
+        contrast[index], skew[index] = across / samples, along / samples
+
+        for side in range(2):
+            for band in range(bands):
+                offset = OFFSETS_PX[band] * (1 - 2 * side)
+                start_x, start_y = x1 + offset * left_x, y1 + offset * left_y
+                red = green = blue = squares = rough = 0
+                for step in range(1, samples + 1):
+                    x, y = _inside(start_x + step * dx, width), _inside(start_y + step * dy, height)
+                    r, g, b = (
+                        np.int64(picture[y, x, 0]),
+                        np.int64(picture[y, x, second]),
+                        np.int64(picture[y, x, third]),
+                    )
+                    red, green, blue, squares = red + r, green + g, blue + b, squares + (r + g + b) ** 2
+                    rough += abs(gradient[y, x, 0]) + abs(gradient[y, x, 1])
+                share = 1 / samples
+                colours[side, band, 0, index] = red * share
+                colours[side, band, 1, index] = green * share
+                colours[side, band, 2, index] = blue * share
+                unevenness[side, band, index] = (
+                    np.sqrt(samples * squares - (red + green + blue) ** 2) * share / 3
+                )
+                texture[side, band, index] = rough * share
+    return colours, unevenness, texture, contrast, skew
+
+
+@fast_kernel
+def _inside(coordinate: float, size: int) -> np.uint64:
+    return np.uint64(max(0, min(size - 1, np.int64(coordinate))))
