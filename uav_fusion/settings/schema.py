@@ -78,6 +78,12 @@ def setting(
     return dataclasses.field(default=default, metadata={"spec": Spec(default, help, limits, choices, live)})
 
 
+def borrowed(kind: type["Settings"], name: str) -> Any:
+    """Declare a field that is the same setting as one of `kind`."""
+    spec = kind.specs()[name]
+    return dataclasses.field(default=spec.default, metadata={"spec": spec})
+
+
 def group(kind: type[Group]) -> Group:
     """Declare a field that nests another `Settings` class, whose names become `field.name`."""
     return dataclasses.field(default_factory=kind, metadata={"group": kind})
@@ -135,6 +141,10 @@ class Settings:
                 changes[name] = value
         changes.update({head: getattr(self, head).updated(inner) for head, inner in nested.items()})
         return dataclasses.replace(self, **changes)
+
+    def part(self, kind: type[Group]) -> Group:
+        """The settings that this class inherits from `kind`."""
+        return kind(**{field.name: getattr(self, field.name) for field in dataclasses.fields(kind)})
 
     def as_options(self) -> dict[str, Any]:
         """The values by dotted name, ready to pass as keyword options."""
