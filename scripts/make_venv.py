@@ -1,0 +1,57 @@
+"""Set up .venv for `make`. Usage: python3 scripts/make_venv.py [dev]
+
+With a ROS sourced, the environment uses that ROS with its own NumPy and OpenCV, against which cv_bridge
+and the messages were built. With none, it gets the ROS wheels.
+"""
+
+import os
+import subprocess
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def listed(name: str) -> list[str]:
+    lines = Path("requirements", f"{name}.txt").read_text().splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def has_own_ros() -> bool:
+    if "ROS_DISTRO" not in os.environ:
+        return False
+    if find_spec("rclpy") is None:
+        sys.exit(
+            f"ROS is sourced, but {sys.executable} has no rclpy. Name its Python: make PYTHON=/usr/bin/python3"
+        )
+    return True
+
+
+def packages(extras: list[str], own_ros: bool) -> list[str]:
+    wanted = [line for name in ("base", *extras) for line in listed(name)]
+    if not own_ros:
+        return wanted + listed("ros")
+    if find_spec("cv2"):
+        # pip cannot see an OpenCV from apt, and would lay its own over it.
+        wanted = [line for line in wanted if not line.startswith(("opencv", "rosbags-image"))]
+    if find_spec("numpy"):
+        wanted.append(f"numpy=={import_module('numpy').__version__}")
+    return wanted
+
+
+def main() -> None:
+    own_ros = has_own_ros()
+    if not Path(".venv/bin/pip").exists():
+        shared = ["--system-site-packages"] if own_ros else []
+        subprocess.run([sys.executable, "-m", "venv", *shared, ".venv"], check=True)
+    install = [".venv/bin/python", "-m", "pip", "install", "--quiet"]
+    print("Installing into .venv. This takes a minute or two, once.", flush=True)
+    subprocess.run([*install, *packages(sys.argv[1:], own_ros)], check=True)
+    subprocess.run([*install, "--no-deps", "--editable", "."], check=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"Setting up .venv failed in: {' '.join(error.cmd[:4])}")
