@@ -24,3 +24,22 @@ def settings_from(args: argparse.Namespace, kind: type[Group], prefix: str = "")
     """The settings that the flags of `add_flags` were given."""
     given = {name: getattr(args, prefix + name) for name in kind.specs()}
     return kind.of({name: value for name, value in given.items() if value is not None})
+
+
+def add_remap_flag(parser: argparse.ArgumentParser) -> None:
+    """`--remap FROM:=TO`, any number of times; `dict(args.remap)` is the result."""
+
+    def remapping(text: str) -> tuple[str, str]:
+        old, _, new = text.partition(":=")
+        if not (old and new):
+            raise argparse.ArgumentTypeError(f"expected FROM:=TO, not {text!r}")
+        return old, new
+
+    parser.add_argument(
+        "--remap",
+        type=remapping,
+        action="append",
+        default=[],
+        metavar="FROM:=TO",
+        help="rename a bag's topic",
+    )

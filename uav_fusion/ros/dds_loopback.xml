@@ -1,0 +1,1 @@
+../../config/dds_loopback.xml

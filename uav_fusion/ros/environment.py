@@ -1,0 +1,59 @@
+"""The environment variables that set up DDS. They must be set before rclpy starts."""
+
+import importlib.util
+import os
+import random
+import socket
+from collections.abc import Mapping
+from pathlib import Path
+
+from uav_fusion.errors import InputError
+
+# Up to Jazzy, Fast DDS reads the first; from Kilted on, the second.
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+_DISCOVERY_VARIABLES = (
+    "ROS_LOCALHOST_ONLY",
+    "ROS_AUTOMATIC_DISCOVERY_RANGE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_STATIC_PEERS",
+)
+
+
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(
+            "this command needs ROS 2: source its setup.bash, or run pip install '.[ros]' in a clone"
+        )
+
+
+def _profile(name: str) -> dict[str, str]:
+    return dict.fromkeys(_PROFILE_VARIABLES, str(Path(__file__).with_name(f"dds_{name}.xml")))
+
+
+def profile_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    """The variables that apply our Fast DDS profile; none when the user chose their own."""
+    if any(name in environment for name in _PROFILE_VARIABLES):
+        return {}
+    reach = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper()
+    local = reach in ("LOCALHOST", "OFF") and not environment.get("ROS_STATIC_PEERS")
+    return _profile("loopback" if local or environment.get("ROS_LOCALHOST_ONLY") == "1" else "link")
+
+
+def isolated_environment(domain: int) -> dict[str, str]:
+    """This process's environment, changed so that ROS stays on loopback, in `domain`."""
+    kept = {name: value for name, value in os.environ.items() if name not in _DISCOVERY_VARIABLES}
+    return (
+        kept | _profile("loopback") | {"ROS_DOMAIN_ID": str(domain), "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp"}
+    )
+
+
+def free_domain() -> int:
+    """A domain that no process on this computer uses, judged by its first participant's port."""
+    for domain in random.SystemRandom().sample(range(20, 100), 80):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            try:
+                probe.bind(("127.0.0.1", 7410 + 250 * domain))
+            except OSError:
+                continue
+        return domain
+    raise InputError("every ROS domain from 20 to 99 is in use on this computer")

@@ -1,0 +1,124 @@
+"""The node that listens to the drones, fuses their frames and feeds /ground_station."""
+
+import re
+from functools import partial
+
+import cv2
+import numpy as np
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import String, UInt8MultiArray
+from visualization_msgs.msg import MarkerArray
+
+from uav_fusion.pipeline import fuser, onboard
+from uav_fusion.pipeline.health import Health, status_json
+from uav_fusion.pipeline.relay import Relay
+from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.recordings.match import Match
+from uav_fusion.recordings.observation import Observation
+from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
+from uav_fusion.ros.listener import qos
+from uav_fusion.ros.markers import Markers
+from uav_fusion.ros.messages import header_of, image_message, jpeg_message
+from uav_fusion.ros.sensor_topics import feed
+from uav_fusion.settings.nodes import MAX_DRONES, FuserSettings
+
+_DRONE_TOPICS = {
+    "keyframes": (re.compile(r"/(.+)/link/keyframes"), "/<drone>/link/keyframes"),
+    "images": (
+        re.compile(r"/(.+)/(?:optical|sar)/image_raw(?:/compressed)?"),
+        "/<drone>/optical/image_raw or /<drone>/sar/image_raw",
+    ),
+}
+
+
+class FuserNode(BaseNode[FuserSettings]):
+    def __init__(self) -> None:
+        super().__init__("fuser", FuserSettings)
+        kept = qos(KEPT_MESSAGES, durable=True)
+        self._keyframes = self.create_publisher(CompressedImage, "/ground_station/keyframes", kept)
+        self._elements = self.create_publisher(String, "/ground_station/elements", kept)
+        self._info = self.create_publisher(String, "/ground_station/fused/info", kept)
+        self._image = self.create_publisher(Image, "/ground_station/fused/image", qos(5))
+        self._jpeg = self.create_publisher(CompressedImage, "/ground_station/fused/image/compressed", qos(5))
+        self._status = self.create_publisher(String, "/ground_station/status", qos(5))
+        self._marker_topic = self.create_publisher(MarkerArray, "/ground_station/markers", qos(10))
+        self._markers = Markers()
+        self._relay = Relay(self.settings, self._send_keyframe, self._send_elements, self._send_fused)
+        self._left_out: set[str] = set()
+
+    def prepare(self) -> None:
+        fuser.warm_up(self.settings)
+        if self.settings.source == "images":
+            onboard.warm_up(self.settings.detector)
+
+    def start(self) -> None:
+        for drone in self.settings.drones:
+            self._join(drone)
+        if not self.settings.drones:
+            self._discover()
+            self.every(0.25, self._discover)
+
+    def retune(self, settings: FuserSettings) -> None:
+        super().retune(settings)
+        self._relay.retune(settings)
+
+    def report(self) -> list[Health]:
+        healths = self._relay.healths()
+        if not healths:
+            healths.append(
+                Health("", "drones", "warn", f"waiting for {_DRONE_TOPICS[self.settings.source][1]}")
+            )
+        if self._left_out:
+            advice = f"{len(self._left_out)} drones are past the limit of {MAX_DRONES}; start another fuser"
+            healths.append(Health("", "drones", "error", advice))
+        self._status.publish(String(data=status_json(healths)))
+        return healths
+
+    def close(self) -> None:
+        self._relay.close()
+
+    def _discover(self) -> None:
+        pattern = _DRONE_TOPICS[self.settings.source][0]
+        for topic, _ in self.get_topic_names_and_types():
+            found = pattern.fullmatch(topic)
+            if found and found[1] not in self._relay.drones and self.count_publishers(topic):
+                if len(self._relay.drones) < MAX_DRONES:
+                    self._join(found[1])
+                else:
+                    self._left_out.add(found[1])
+
+    def _join(self, drone: str) -> None:
+        relay, link = self._relay, f"/{drone}/link"
+        if self.settings.source == "images":
+            feed(self, relay.join_by_images(drone), f"/{drone}/", self.settings.detector.transport)
+        else:
+            relay.join_by_link(drone)
+            on_keyframe, on_elements = partial(relay.on_keyframe, drone), partial(relay.on_elements, drone)
+            self.listen(
+                CompressedImage, f"{link}/keyframes", lambda m: on_keyframe(bytes(m.data)), lossless=True
+            )
+            self.listen(
+                UInt8MultiArray, f"{link}/elements", lambda m: on_elements(bytes(m.data)), lossless=True
+            )
+            self.listen(String, f"{link}/status", lambda m: relay.on_status(drone, m.data))
+        self.get_logger().info(f"listening to {drone}")
+
+    def _send_keyframe(self, keyframe: Keyframe) -> None:
+        self._keyframes.publish(jpeg_message(keyframe.data, header_of(keyframe.info)))
+
+    def _send_elements(self, geojson: str) -> None:
+        self._elements.publish(String(data=geojson))
+        if self._marker_topic.get_subscription_count():
+            self._marker_topic.publish(self._markers.of(Observation.from_json(geojson)))
+
+    def _send_fused(self, match: Match, picture: np.ndarray | None) -> None:
+        self._info.publish(String(data=match.to_json()))
+        if picture is None:
+            return
+        stamped = header_of(match.reference)
+        jpeg = cv2.imencode(".jpg", cv2.cvtColor(picture, cv2.COLOR_RGB2BGR), (cv2.IMWRITE_JPEG_QUALITY, 90))[
+            1
+        ]
+        self._jpeg.publish(jpeg_message(jpeg.tobytes(), stamped))
+        if self._image.get_subscription_count():
+            self._image.publish(image_message(picture, stamped))

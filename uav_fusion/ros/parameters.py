@@ -1,0 +1,46 @@
+"""Settings as ROS parameters."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+
+from uav_fusion.errors import InputError
+from uav_fusion.settings import Settings
+from uav_fusion.settings.nodes import node_settings
+
+Group = TypeVar("Group", bound=Settings)
+
+
+def declare(node: Node, kind: type[Group], on_change: Callable[[Group], None]) -> Group:
+    """Declare each setting of `kind`, and return those that the node was started with.
+
+    `on_change` gets all the settings whenever a live one is set.
+    """
+    # rclpy has no public way to see the values given for names that are never declared, such as misspelt ones.
+    settings = node_settings(kind, {name: given.value for name, given in node._parameter_overrides.items()})
+    specs = kind.specs()
+    for name, value in settings.as_options().items():
+        spec = specs[name]
+        # Dynamic typing lets `1` stand for `1.0`, and one name for a list; the settings do the checking.
+        descriptor = ParameterDescriptor(
+            description=spec.help,
+            additional_constraints=spec.allowed,
+            read_only=not spec.live,
+            dynamic_typing=True,
+        )
+        initial = (list(value) or [""]) if isinstance(value, tuple) else value
+        node.declare_parameter(name, initial, descriptor, ignore_override=True)
+
+    def apply(parameters: list[Any]) -> SetParametersResult:
+        nonlocal settings
+        try:
+            settings = settings.updated({p.name: p.value for p in parameters if p.name in specs})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        on_change(settings)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(apply)
+    return settings

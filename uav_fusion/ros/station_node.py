@@ -1,0 +1,60 @@
+"""The node that keeps the mission."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from sensor_msgs.msg import CompressedImage
+from std_msgs.msg import String
+
+from uav_fusion.mapping import Mission
+from uav_fusion.pipeline.health import Health
+from uav_fusion.pipeline.station import TOPICS, Station
+from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
+from uav_fusion.ros.listener import qos
+from uav_fusion.settings.mapping import MappingSettings
+from uav_fusion.settings.nodes import StationSettings
+
+_STATUS_PERIOD_S = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+class StationNode(BaseNode[StationSettings]):
+    def __init__(self) -> None:
+        super().__init__("station", StationSettings)
+        mission = Mission(Path(self.settings.mission_dir).expanduser(), self.settings.part(MappingSettings))
+        self._station = Station(mission, self._send_ack)
+        self._acks: dict[str, Any] = {}
+        self._status_line = ""
+
+    def start(self) -> None:
+        station, receive = self._station, self._station.receive
+        self.listen(
+            CompressedImage, TOPICS["keyframes"], lambda m: receive("keyframes", bytes(m.data)), lossless=True
+        )
+        self.listen(String, TOPICS["elements"], lambda m: receive("elements", m.data), lossless=True)
+        self.listen(String, TOPICS["matches"], lambda m: receive("matches", m.data), lossless=True)
+        self.listen(String, "/ground_station/status", lambda m: station.on_status(m.data))
+        fused = "/ground_station/fused/image/compressed"
+        self.listen(CompressedImage, fused, lambda m: station.live.on_fused(bytes(m.data)))
+        self.every(_STATUS_PERIOD_S, self._print_status)
+        _log.info("the mission is in %s", station.mission.folder)
+
+    def report(self) -> list[Health]:
+        return self._station.healths()
+
+    def close(self) -> None:
+        self._station.close()
+
+    def _print_status(self) -> None:
+        if (line := self._station.status_line()) != self._status_line:
+            self._status_line = line
+            _log.info("%s", line)
+
+    def _send_ack(self, drone: str, ack: str) -> None:
+        if drone not in self._acks:
+            self._acks[drone] = self.create_publisher(
+                String, f"/{drone}/link/ack", qos(KEPT_MESSAGES, durable=True)
+            )
+        self._acks[drone].publish(String(data=ack))

@@ -1,0 +1,114 @@
+"""Settings of the three nodes, which are their ROS parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from uav_fusion.errors import InputError
+from uav_fusion.settings.fusion import BlendSettings, RegistrationSettings
+from uav_fusion.settings.geometry import GeometrySettings
+from uav_fusion.settings.lines import LineSettings
+from uav_fusion.settings.mapping import MappingSettings
+from uav_fusion.settings.objects import ObjectSettings
+from uav_fusion.settings.schema import Group, Settings, borrowed, group, setting
+
+MAX_DRONES = 64
+
+
+@dataclass(frozen=True)
+class DetectorSettings(GeometrySettings):
+    transport: str = setting(
+        "both",
+        "which image topics to take: the raw ones, or …/compressed",
+        choices=("both", "raw", "compressed"),
+    )
+    sar_scale: str = borrowed(RegistrationSettings, "sar_scale")
+    gsd_m: float = setting(
+        0.0, "metres per pixel when there is no pose; 0 is unknown", limits=(0, 100), live=True
+    )
+    max_side_px: int = setting(
+        2048, "larger frames are reduced to this before they are searched", limits=(64, 20_000), live=True
+    )
+    max_lines: int = setting(
+        500, "how many of a frame's strongest lines to publish", limits=(0, 100_000), live=True
+    )
+    find_objects: bool = setting(True, "look for buildings and roads in keyframes", live=True)
+    keyframe_period_s: float = setting(
+        1.0,
+        "each sensor sends a keyframe this often, and sooner over new ground",
+        limits=(0.01, 60),
+        live=True,
+    )
+    keyframe_side_px: int = setting(1280, "a keyframe's longest side", limits=(64, 8192), live=True)
+    keyframe_quality: int = setting(85, "a keyframe's JPEG quality", limits=(10, 100), live=True)
+    lines: LineSettings = group(LineSettings)
+    objects: ObjectSettings = group(ObjectSettings)
+
+
+@dataclass(frozen=True)
+class FuserSettings(BlendSettings):
+    drones: tuple[str, ...] = setting(
+        (), "the drones' namespaces; left empty, drones are found as they appear"
+    )
+    source: str = setting(
+        "keyframes",
+        "take keyframes from the drones' detectors, or take images and do the detectors' work here",
+        choices=("keyframes", "images"),
+    )
+    pairing: str = setting(
+        "ground",
+        "pair frames by shared ground where they have poses, or always by stamp",
+        choices=("ground", "stamp"),
+    )
+    stamp_tolerance_s: float = setting(
+        0.5, "frames paired by stamp may be this far apart", limits=(0, 86_400), live=True
+    )
+    max_rotation_deg: float = borrowed(RegistrationSettings, "max_rotation_deg")
+    pose_error_m: float = setting(
+        15.0, "how far apart two poses may put the same ground", limits=(0.1, 5000), live=True
+    )
+    cache_mb: int = setting(512, "memory for keyframes that later ones may pair with", limits=(1, 1_000_000))
+    detector: DetectorSettings = group(DetectorSettings)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        drones = tuple(dict.fromkeys(name.strip("/") for name in self.drones))
+        for name in drones:
+            if not all(part.isidentifier() and part.isascii() for part in name.split("/")):
+                raise InputError(
+                    f"drones: {name!r} is not a ROS namespace (a letter, then letters, digits or _)"
+                )
+        if len(drones) > MAX_DRONES:
+            raise InputError(f"drones names {len(drones)}; one fuser takes at most {MAX_DRONES}")
+        object.__setattr__(self, "drones", drones)
+
+
+@dataclass(frozen=True)
+class StationSettings(MappingSettings):
+    mission_dir: str = setting("mission", "the mission's folder; an existing mission is carried on")
+    host: str = setting("127.0.0.1", "the address that the page is served on; any other needs a token")
+    port: int = setting(8080, "the page's port; 0 picks a free one", limits=(0, 65_535))
+
+
+NODES: dict[str, type[Settings]] = {
+    "detector": DetectorSettings,
+    "fuser": FuserSettings,
+    "station": StationSettings,
+}
+
+ROS_OWN = ("use_sim_time", "qos_overrides.", "start_type_description_service")
+
+
+def node_settings(kind: type[Group], parameters: Mapping[str, Any]) -> Group:
+    """A node's settings from its ROS parameters.
+
+    Those of ROS itself are passed over, and so are those of our other nodes, which `/**` gives to all.
+    """
+    foreign = {name for other in NODES.values() for name in other.specs()} - set(kind.specs())
+    return kind.of(
+        {
+            name: value
+            for name, value in parameters.items()
+            if value is not None and name.lower() not in foreign and not name.lower().startswith(ROS_OWN)
+        }
+    )
