@@ -57,7 +57,7 @@ class Telemetry:
         self._trusted_fix: tuple[int, np.ndarray] | None = None
 
     def add_fix(self, stamp_ns: int, lon: float, lat: float, status: int = 0) -> None:
-        """A NavSatFix. Its altitude is not asked for: no ellipsoid height says how far below the ground is."""
+        """A NavSatFix. Its altitude is left out: an ellipsoid height does not say where the ground is."""
         fault = "the GPS has no fix" if status == _NO_FIX else fix_problem(lon, lat)
         fix = stamp_ns, np.array([lon, lat], float)
         with self._lock:
