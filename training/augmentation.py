@@ -1,0 +1,106 @@
+"""Make a few places look like many: other roofs, trees, shadows, light, lenses and sensors."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+from tiles import CROP_PX, Source
+
+_LUMA = np.float32([0.299, 0.587, 0.114])
+
+
+def find_foliage(sources: list[Source], rng: np.random.Generator) -> list[np.ndarray]:
+    """Crops that are unlabelled, green and rough all over: tree tops to lay over roofs and roads."""
+    found = []
+    for source in sources:
+        for _ in range(250):
+            crop = source.crop(rng)
+            picture = crop[..., :3].astype(np.float32)
+            red, green, blue = cv2.split(picture)
+            crowns = np.abs(cv2.blur(green, (3, 3)) - cv2.blur(green, (13, 13)))
+            rough = np.median(crowns) > 0.035 * green.mean()
+            if rough and not crop[..., 3].any() and np.mean((green >= red) & (green > blue - 10)) > 0.85:
+                found.append(picture)
+    return found
+
+
+def disguised(crop: np.ndarray, foliage: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """The crop as another sensor might see a like place, with the same label."""
+    picture, label = crop[..., :3].astype(np.float32), crop[..., 3].copy()
+    if rng.random() < 0.6:
+        means = np.float32(cv2.mean(picture)[:3]) + 5
+        picture = cv2.transform(picture, np.diag((means.mean() / means) ** rng.uniform(0.4, 1)))
+    if rng.random() < 0.3:
+        cover = cv2.GaussianBlur(label, (0, 0), rng.uniform(0.6, 1.5)).astype(np.float32) / 255
+        picture = _mixed(picture, _recoloured(picture, rng) * np.float32(rng.uniform(0.5, 1.25)), cover)
+    if foliage and rng.random() < 0.3:
+        picture = _under_trees(picture, foliage[rng.integers(len(foliage))], rng)
+    if rng.random() < 0.2:
+        picture = _mixed(picture, picture * np.float32(rng.uniform(0.35, 0.7)), _blobs(rng, 4, 12))
+    picture = _degraded(_relit(_recoloured(picture, rng), rng), rng)
+    result = np.dstack([picture, label])
+    if rng.random() < 0.04:
+        # No-data, as at the rim of a mosaic.
+        corners = np.array([(0, 0), (rng.integers(20, 200), 0), (0, rng.integers(20, 200))], np.int32)
+        cv2.fillConvexPoly(result, corners, (0, 0, 0, 0))
+        result = np.rot90(result, rng.integers(4))
+    return result
+
+
+def _mixed(under: np.ndarray, over: np.ndarray, cover: np.ndarray) -> np.ndarray:
+    return cv2.blendLinear(under, over, 1 - cover, cover)
+
+
+def _blobs(rng: np.random.Generator, fewest: int, most: int) -> np.ndarray:
+    """Soft, ragged patches over a tenth to a quarter of a crop, as 0..1."""
+
+    def noise(cells: int) -> np.ndarray:
+        values = rng.standard_normal((cells, cells), np.float32)
+        return cv2.resize(values, (CROP_PX, CROP_PX), interpolation=cv2.INTER_CUBIC)
+
+    field = noise(int(rng.integers(fewest, most))) + 0.25 * noise(48)
+    return np.clip(5 * (field - np.float32(rng.uniform(0.5, 1.1))), 0, 1)
+
+
+def _under_trees(picture: np.ndarray, leaves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    crowns = _blobs(rng, 8, 16)
+    shade = np.roll(crowns, rng.integers(-4, 5, 2), (0, 1))
+    return _mixed(_mixed(picture, 0.5 * picture, shade), _recoloured(leaves, rng), crowns)
+
+
+def _recoloured(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Change saturation, hue and white balance in one matrix."""
+    grey = np.tile(_LUMA, (3, 1))
+    saturation = 0.0 if rng.random() < 0.06 else np.exp(rng.uniform(-0.6, 0.7))
+    hue_rad = rng.normal(0, 0.25) if rng.random() < 0.9 else rng.uniform(-np.pi, np.pi)
+    turn = cv2.Rodrigues(np.full(3, hue_rad / np.sqrt(3)))[0]
+    matrix = np.exp(rng.normal(0, 0.05, (3, 1))) * (grey + saturation * turn @ (np.eye(3) - grey))
+    return cv2.transform(picture, matrix)
+
+
+def _relit(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Change gamma, exposure and haze."""
+    picture8 = cv2.convertScaleAbs(cv2.max(picture, 0))
+    levels = np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.45, 0.45))
+    mean = levels[int(np.mean(cv2.mean(picture8)[:3]))] + 0.02
+    levels *= (0.42 / mean) ** rng.uniform(0, 1) * np.exp(rng.uniform(-0.35, 0.3))
+    pivot = np.interp(0.5, (0, 1), (mean, 0.42))
+    levels = pivot + (levels - pivot) * np.exp(rng.uniform(-0.5, 0.35))
+    return cv2.LUT(picture8, np.clip(255 * levels, 0, 255).astype(np.uint8))
+
+
+def _degraded(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Blur or sharpen, then add noise and compression."""
+    chance = rng.random()
+    if chance < 0.35:
+        picture = cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.4, 1.4))
+    elif chance < 0.6:
+        amount = rng.uniform(0.3, 1.5)
+        picture = cv2.addWeighted(picture, 1 + amount, cv2.GaussianBlur(picture, (0, 0), 1.0), -amount, 0)
+    if rng.random() < 0.25:
+        noise = rng.standard_normal((CROP_PX, CROP_PX, 1), np.float32) * rng.uniform(1, 7)
+        picture = np.clip(picture + noise, 0, 255).astype(np.uint8)
+    if rng.random() < 0.2:
+        data = cv2.imencode(".jpg", picture, (cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(40, 90))))[1]
+        picture = cv2.imdecode(data, cv2.IMREAD_COLOR)
+    return picture

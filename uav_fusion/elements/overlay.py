@@ -1,0 +1,79 @@
+"""Draw elements on a picture, for people to look at."""
+
+from collections.abc import Iterable, Sequence
+
+import cv2
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from uav_fusion.elements.element import Element
+
+# RGB, by a change's kind or else by class.
+COLOURS = {
+    "line": (255, 255, 255),
+    "building": (255, 60, 160),
+    "road": (255, 214, 10),
+    "built_up": (255, 140, 30),
+    "building_appeared": (0, 225, 255),
+    "building_destroyed": (255, 45, 45),
+    "road_covered": (255, 214, 10),
+    "area_changed": (180, 120, 255),
+}
+_OTHER_COLOUR = (0, 255, 140)
+_FRACTION_BITS = 4
+_SMOOTH = (cv2.LINE_AA, _FRACTION_BITS)
+_FONT = cv2.FONT_HERSHEY_SIMPLEX
+
+
+def drawn(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) -> np.ndarray:
+    """An RGB copy of an 8-bit picture with the elements on it; inferred roads are dashed.
+
+    `scale` is the picture's size over that of the image in whose pixels the elements are.
+    """
+    canvas = picture.copy() if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
+    pen_px = max(1, round(min(max(canvas.shape) / 700, 3 * scale + 0.5)))
+    faint = canvas.copy()
+    for element in elements:
+        if element.class_name == "line":
+            cv2.polylines(faint, _paths([element.shape], scale), False, _colour(element), 1, *_SMOOTH)
+        elif element.shape.area:
+            cv2.fillPoly(faint, _paths([element.shape.boundary], scale), _colour(element), *_SMOOTH)
+    canvas = cv2.addWeighted(faint, 0.3, canvas, 0.7, 0)
+    for element in elements:
+        if element.class_name == "line":
+            continue
+        shape, width_px = element.shape, pen_px if element.shape.area else pen_px + 1
+        parts = [shape.boundary] if shape.area else [shape]
+        if element.properties.get("observed") is False:
+            parts = _dashes(shape, 4 * width_px / scale)
+        cv2.polylines(canvas, _paths(parts, scale), False, _colour(element), width_px, *_SMOOTH)
+    return canvas
+
+
+def with_legend(picture: np.ndarray, names: Iterable[str], title: str = "") -> np.ndarray:
+    """An RGB picture above a strip that holds the title and the colour of each class or kind."""
+    entries = [(title, (255, 255, 255))] * bool(title)
+    entries += [(name.replace("_", " "), COLOURS.get(name, _OTHER_COLOUR)) for name in names]
+    widths = [cv2.getTextSize(text, _FONT, 1, 2)[0][0] + 40 for text, _ in entries]
+    size = min(picture.shape[1] / (sum(widths) + 40), max(0.6, picture.shape[1] / 2500))
+    strip = np.full((max(8, round(50 * size)), picture.shape[1], 3), 24, np.uint8)
+    for (text, colour), left in zip(entries, np.cumsum([20, *widths]), strict=False):
+        corner = (round(left * size), round(35 * size))
+        cv2.putText(strip, text, corner, _FONT, size, colour, max(1, round(2 * size)), cv2.LINE_AA)
+    return np.vstack([picture, strip])
+
+
+def _colour(element: Element) -> tuple[int, int, int]:
+    return COLOURS.get(element.properties.get("kind", element.class_name), _OTHER_COLOUR)
+
+
+def _paths(shapes: Sequence[BaseGeometry], scale: float) -> list[np.ndarray]:
+    """Each line's points, in OpenCV's fixed-point pixels."""
+    points = (shapely.get_coordinates(part) for part in shapely.get_parts(shapes))
+    return [np.rint(((each + 0.5) * scale - 0.5) * 2**_FRACTION_BITS).astype(np.int32) for each in points]
+
+
+def _dashes(line: BaseGeometry, period: float) -> list[BaseGeometry]:
+    starts = np.arange(0, line.length, period)
+    return [shapely.LineString(shapely.line_interpolate_point(line, [at, at + period / 3])) for at in starts]

@@ -1,0 +1,133 @@
+"""Read an image of any size as overlapping windows, in bounded memory."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.arrays import valid_mask
+from uav_fusion.imaging.files import read_image
+from uav_fusion.imaging.georeference import Georeference
+from uav_fusion.imaging.resizing import reduced, size_of
+from uav_fusion.imaging.sar import infer_scale, sar_to_uint8
+
+Box = tuple[int, int, int, int]
+"""Left, top, right and bottom, in pixels; the last two are just outside."""
+
+_WHOLE_PIXELS = 16_000_000
+_STRIP_PIXELS = 8_000_000
+_PATCH_PX = 256
+
+
+@dataclass(frozen=True)
+class Window:
+    """The cores of an image's windows tile it. `box` is the core with a margin around it."""
+
+    core: Box
+    box: Box
+
+
+def windows(size: tuple[int, int], side_px: int, margin_px: int, multiple_px: int = 1) -> list[Window]:
+    """Even windows, row by row, with sides of about `side_px` at most. Cores start on a multiple."""
+
+    def spans(length: int) -> list[tuple[int, int]]:
+        count = max(1, math.ceil((length - 2 * margin_px) / (side_px - 2 * margin_px)))
+        starts = (round(index * length / count / multiple_px) * multiple_px for index in range(count))
+        return list(pairwise([*starts, length]))
+
+    return [
+        Window(
+            (left, top, right, bottom),
+            (
+                max(left - margin_px, 0),
+                max(top - margin_px, 0),
+                min(right + margin_px, size[0]),
+                min(bottom + margin_px, size[1]),
+            ),
+        )
+        for top, bottom in spans(size[1])
+        for left, right in spans(size[0])
+    ]
+
+
+class Raster:
+    """An image file. A large TIFF stays on disk until a part is asked for. Safe from any thread.
+
+    `sample` holds enough of its pixels to judge its tones and its kind.
+    """
+
+    size: tuple[int, int]
+    georeference: Georeference | None
+    sample: np.ndarray
+
+    def __init__(self, path: Path, kind: str | None = None) -> None:
+        self._path, self._kind = path, kind
+        self._whole: np.ndarray | None = None
+        if path.suffix.lower() in (".tif", ".tiff") and path.is_file():
+            from uav_fusion.imaging.geotiff import tiff_layout
+
+            self.size, self.georeference = tiff_layout(path)
+            if math.prod(self.size) > _WHOLE_PIXELS:
+                self.sample = self._patches()
+                return
+        file = read_image(path, kind=kind)
+        self._whole = self.sample = file.pixels
+        self.size, self.georeference = size_of(file.pixels), file.georeference
+
+    def optical(self, box: Box, step: int = 1) -> np.ndarray:
+        """A part in 8 bits and `step` times smaller, with no-data as 0. All parts share one stretch."""
+        return np.concatenate([_averaged(self._toned(strip), step) for strip in self._strips(box, step)])
+
+    def sar(self, box: Box, step: int = 1, scale: str = "auto") -> np.ndarray:
+        """The same for SAR. Each part has its own stretch, and keeps its speckle."""
+        strips = [strip[step // 2 :: step, step // 2 :: step].copy() for strip in self._strips(box, step)]
+        return sar_to_uint8(np.concatenate(strips), infer_scale(self.sample) if scale == "auto" else scale)
+
+    def _strips(self, box: Box, step: int) -> Iterator[np.ndarray]:
+        """The box from top to bottom, less the rows and columns that fill no whole step."""
+        left, top, right, bottom = box
+        right, bottom = right - (right - left) % step, bottom - (bottom - top) % step
+        # A TIFF that is not tiled is decoded at its full width, whatever part is read.
+        rows = max(1, _STRIP_PIXELS // self.size[0] // step) * step
+        return (self._pixels((left, y, right, min(y + rows, bottom))) for y in range(top, bottom, rows))
+
+    @cached_property
+    def _tones(self) -> tuple[float, float]:
+        step = 1 + int(math.sqrt(self.sample.size / 2**20))
+        values = self.sample[::step, ::step][valid_mask(self.sample)[::step, ::step]].real
+        low, high = np.percentile(values, (0.1, 99.9)) if values.size else (0, 0)
+        return float(low), float(high)
+
+    def _toned(self, pixels: np.ndarray) -> np.ndarray:
+        if pixels.dtype == np.uint8:
+            return pixels
+        if pixels.dtype.kind == "c":
+            raise InputError(f"{self._path} holds complex values, so it is SAR and not optical")
+        valid = valid_mask(pixels)
+        picture = np.interp(np.nan_to_num(pixels), self._tones, (1.5, 255)).astype(np.uint8)
+        picture[~valid] = 0
+        return picture
+
+    def _pixels(self, box: Box) -> np.ndarray:
+        left, top, right, bottom = box
+        if self._whole is not None:
+            return self._whole[top:bottom, left:right]
+        from uav_fusion.imaging.geotiff import read_tiff
+
+        return read_tiff(self._path, self._kind, (left, top, right - left, bottom - top))[0]
+
+    def _patches(self) -> np.ndarray:
+        """Squares from all over the image, side by side."""
+        width, height = (min(side, _PATCH_PX) for side in self.size)
+        xs, ys = (np.linspace(0, max(side - _PATCH_PX, 0), 7).astype(int).tolist() for side in self.size)
+        patches = [self._pixels((x, y, x + width, y + height)) for y in ys for x in xs]
+        return np.hstack([patch for patch in patches if valid_mask(patch).any()] or patches[:1])
+
+
+def _averaged(picture: np.ndarray, step: int) -> np.ndarray:
+    return picture if step == 1 else reduced(picture, max(picture.shape[:2]) // step)

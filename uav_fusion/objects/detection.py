@@ -1,0 +1,72 @@
+"""The public call that finds buildings and roads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from uav_fusion.elements import Element
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.arrays import checked_image, to_uint8
+from uav_fusion.imaging.resizing import size_of
+from uav_fusion.objects.search import Search
+from uav_fusion.objects.shapes import mask_of
+from uav_fusion.settings.objects import ObjectSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Buildings (polygons) and roads (centre lines) in the pixels of an image of `size` (width, height).
+
+    `method` is the one that ran, `classes` are those that it looked for, and `notes` say in words whatever
+    was assumed or replaced.
+    """
+
+    elements: list[Element]
+    size: tuple[int, int]
+    gsd_m: float
+    gsd_assumed: bool
+    method: str
+    classes: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @cached_property
+    def buildings(self) -> np.ndarray:
+        """The outlines, filled."""
+        return mask_of((each.shape for each in self.elements if each.class_name == "building"), self.size)
+
+    @cached_property
+    def roads(self) -> np.ndarray:
+        """The centre lines at their widths, inferred stretches included."""
+        roads = (each for each in self.elements if each.class_name == "road")
+        return mask_of(
+            (r.shape.buffer(r.properties["width_m"] / 2 / self.gsd_m, 4) for r in roads), self.size
+        )
+
+
+def detect(
+    image: np.ndarray, gsd_m: float | None = None, *, lines: np.ndarray | None = None, **options: Any
+) -> Detection:
+    """Find the buildings and roads in an optical image that looks straight down.
+
+    `gsd_m` is metres per pixel. Walls are snapped to `lines` (N×4, as from `segment`), which are found
+    here if not given. `options` are those of `ObjectSettings`, such as `method="rules"`.
+    """
+    search = Search.planned(gsd_m, ObjectSettings.of(options))
+    picture = to_uint8(checked_image(image))
+    elements = search.elements_in(picture, _checked_lines(lines))
+    facts = (search.gsd_m, search.gsd_assumed, search.method, search.classes, search.notes)
+    return Detection(elements, size_of(picture), *facts)
+
+
+def _checked_lines(lines: object) -> np.ndarray | None:
+    if lines is None:
+        return None
+    try:
+        segments = np.asarray(lines, float)
+    except (TypeError, ValueError):
+        segments = np.array(np.nan)
+    if segments.size and not (segments.shape[1:] == (4,) and np.isfinite(segments).all()):
+        raise InputError("lines must be N×4 finite numbers: x1, y1, x2, y2 for each")
+    return segments.reshape(-1, 4)

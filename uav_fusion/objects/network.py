@@ -1,0 +1,112 @@
+"""Run the building and road network, in ONNX Runtime or else in OpenCV."""
+
+import threading
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.resizing import size_of
+from uav_fusion.imaging.windows import windows
+from uav_fusion.objects import onnx_bytes
+
+SHIPPED_MODEL = Path(__file__).with_name("buildings_roads.onnx")
+BUILDING, ROAD, OUTLINE = range(3)
+
+_FORMAT_VERSION = "1"
+_MEAN, _SPREAD = 114.0, 58.0
+_STRIDE_PX = 16
+# Larger pictures go through in tiles, which bounds the memory.
+_TILE_PX, _MARGIN_PX = 1024, 64
+_GPU_PROVIDERS = ("CUDA", "ROCM", "MIGraphX", "Dml")
+
+_Run = Callable[[np.ndarray], np.ndarray]
+_loading = threading.Lock()
+
+
+class Network:
+    """A loaded model, safe to share between threads. `note` is empty unless it runs in OpenCV."""
+
+    def __init__(self, path: Path) -> None:
+        model = path.read_bytes()
+        try:
+            facts = onnx_bytes.metadata(model)
+            if facts.get("format_version") != _FORMAT_VERSION:
+                raise ValueError(
+                    f"its format_version is {facts.get('format_version')}, not {_FORMAT_VERSION}"
+                )
+            self.building_gsd_m, self.road_gsd_m = float(facts["building_gsd_m"]), float(facts["road_gsd_m"])
+            try:
+                self._run, self.note = _in_onnx_runtime(model), ""
+            except ImportError:
+                self._run = _in_opencv(model)
+                self.note = "onnxruntime is not installed, so the network runs in OpenCV"
+        except Exception as error:  # The runtimes' errors share no narrower base.
+            cause = " ".join(str(error).split())
+            raise InputError(f"{path} is not a model that can be run here: {cause}") from error
+
+    def probabilities(self, picture: np.ndarray, *outputs: int) -> list[np.ndarray]:
+        """For each output, a float32 map of the size of `picture`, which is 8-bit RGB."""
+        maps = [np.empty(picture.shape[:2], np.float32) for _ in outputs]
+        for window in windows(size_of(picture), _TILE_PX, _MARGIN_PX, _STRIDE_PX):
+            left, top, right, bottom = window.box
+            core = np.s_[window.core[1] : window.core[3], window.core[0] : window.core[2]]
+            logits = self._logits(picture[top:bottom, left:right])
+            for whole, output in zip(maps, outputs, strict=True):
+                plane = cv2.resize(logits[output], None, fx=2, fy=2)
+                height, width = whole[core].shape
+                inner = plane[window.core[1] - top :, window.core[0] - left :][:height, :width]
+                whole[core] = 0.5 + 0.5 * np.tanh(0.5 * inner)
+        return maps
+
+    def _logits(self, picture: np.ndarray) -> np.ndarray:
+        height, width = picture.shape[:2]
+        padded = cv2.copyMakeBorder(
+            picture, 0, -height % _STRIDE_PX, 0, -width % _STRIDE_PX, cv2.BORDER_REFLECT
+        )
+        return self._run(cv2.dnn.blobFromImage(padded, 1 / _SPREAD, mean=(_MEAN,) * 3))[0]
+
+
+def load_network(model: str = "") -> Network:
+    """The model in this file, or the shipped one. It is read once, and again when the file changes."""
+    path = Path(model).expanduser() if model else SHIPPED_MODEL
+    try:
+        with _loading:
+            return _loaded(path, path.stat().st_mtime_ns)
+    except OSError as error:
+        raise InputError(f"the model {path} cannot be read: {error.strerror}") from error
+
+
+@lru_cache(maxsize=2)
+def _loaded(path: Path, _changed_ns: int) -> Network:
+    return Network(path)
+
+
+def _in_onnx_runtime(model: bytes) -> _Run:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    # Callers spread frames over the cores. One thread also leaves the flight software its share.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    # Frames differ in size, and the arena would keep room for each size that it has met.
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.log_severity_level = 3
+    wanted = [f"{name}ExecutionProvider" for name in (*_GPU_PROVIDERS, "CPU")]
+    providers = [name for name in wanted if name in onnxruntime.get_available_providers()]
+    session = onnxruntime.InferenceSession(model, options, providers)
+    return lambda blob: session.run(None, {"picture": blob})[0]
+
+
+def _in_opencv(model: bytes) -> _Run:
+    net = cv2.dnn.readNetFromONNX(np.frombuffer(onnx_bytes.in_float32(model), np.uint8))
+    lock = threading.Lock()
+
+    def run(blob: np.ndarray) -> np.ndarray:
+        with lock:
+            net.setInput(blob)
+            return net.forward().copy()
+
+    return run

@@ -1,0 +1,125 @@
+"""From a map of road probability to a connected network of centre lines."""
+
+import cv2
+import numpy as np
+import shapely
+from scipy import ndimage
+from shapely.geometry.base import BaseGeometry
+
+from uav_fusion.elements import Element
+from uav_fusion.objects.centre_lines import centre_lines, end_counts
+from uav_fusion.objects.grid import Grid
+from uav_fusion.objects.road_surface import hidden_points, measured_width_m, sampled
+from uav_fusion.objects.shapes import moved_points
+
+# A road must be sure somewhere, and is then followed while it is at all likely.
+_SURE, _LIKELY = 0.6, 0.25
+_SPUR_M = 8.0
+_SHORTEST_M = 25.0
+_LONGEST_GAP_M = 30.0
+_SHORTEST_STRETCH_M = 8.0
+
+
+def road_elements(probability: np.ndarray, grid: Grid, detail: Grid, seen: BaseGeometry) -> list[Element]:
+    """Roads in the image's pixels, split at junctions and where they pass out of sight.
+
+    `probability` lies on `grid`, `detail` is a finer picture of the same ground, and `seen` its outline.
+    """
+    mask = _road_mask(probability, grid.gsd_m)
+    paths = centre_lines(mask, _SPUR_M / grid.gsd_m)
+    paths = _without_scraps(_bridged(paths, probability, grid.gsd_m), _SHORTEST_M / grid.gsd_m)
+    half_widths_m = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3).clip(1, 30) * grid.gsd_m
+    to_detail = np.linalg.inv(detail.to_image) @ grid.to_image
+    tolerance_px, rim = 0.5 * grid.to_image[0, 0], seen.boundary
+    elements = []
+    for path in paths:
+        chances, fine = sampled(probability, path), moved_points(path, to_detail)
+        hidden = (chances < _LIKELY) | hidden_points(detail, fine)
+        width_m = measured_width_m(detail, fine, ~hidden, 2 * float(np.median(sampled(half_widths_m, path))))
+        for start, stop, is_hidden in _stretches(hidden, round(_SHORTEST_STRETCH_M / grid.gsd_m)):
+            line = shapely.LineString(moved_points(path[start : stop + 1], grid.to_image)).simplify(
+                tolerance_px
+            )
+            confidence = _confidence(float(chances[start : stop + 1].mean()))
+            for part in shapely.get_parts(line if seen.contains(line) else line.intersection(seen)):
+                if part.length > 0:
+                    cut = bool(shapely.dwithin(rim, part.boundary, tolerance_px))
+                    properties = {"width_m": round(width_m, 1), "observed": not is_hidden, "cut": cut}
+                    elements.append(Element(part, "road", confidence, properties))
+    return elements
+
+
+def _confidence(mean_probability: float) -> float:
+    """The share of such centre lines that lie on a road. benchmarks/objects.py checks it."""
+    return float(np.interp(mean_probability, (0, 1), (0.2, 0.95)))
+
+
+def _road_mask(probability: np.ndarray, gsd_m: float) -> np.ndarray:
+    count, labels = cv2.connectedComponents((probability > _LIKELY).view(np.uint8))
+    mask = (np.bincount(labels[probability > _SURE], minlength=count) > 0)[labels]
+    # A car or a tree leaves a hole, which would thin to a loop.
+    _, gaps, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
+    return mask | (stats[:, cv2.CC_STAT_AREA] * gsd_m**2 < 40)[gaps]
+
+
+def _bridged(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> list[np.ndarray]:
+    """Carry each loose end straight on to a road close ahead, with a junction where it arrives."""
+    if not paths:
+        return paths
+    counts, reach_px = end_counts(paths), _LONGEST_GAP_M / gsd_m
+    points = np.concatenate(paths)
+    loose = np.array([counts[tuple(point)] == 1 for point in points])
+    tree = shapely.STRtree(shapely.points(points))
+    bridges: list[np.ndarray] = []
+    reached = set()
+    for path in (way for path in paths for way in (path, path[::-1])):
+        tip, heading = path[-1], path[-1] - path[max(0, len(path) - 15)]
+        inside = (tip >= 0).all() and (tip < probability.shape[::-1]).all()
+        if counts[tuple(tip)] > 1 or tuple(tip) in reached or not inside or len(path) < 8:
+            continue
+        near = np.sort(tree.query(shapely.Point(tip), "dwithin", reach_px))
+        steps = (points[near] - tip) @ (1, 1j) / complex(*heading) * np.hypot(*heading)
+        # Two loose ends that face each other are better evidence than one that faces a road's side.
+        costs = (steps.real + 2 * np.abs(steps.imag)) * np.where(loose[near], 1, 2)
+        costs[np.abs(steps.imag) >= 0.6 * steps.real] = np.inf
+        best = costs.argmin()
+        if costs[best] < 1.3 * reach_px:
+            bridge = np.linspace(tip, points[near[best]], 2 + int(abs(steps[best])))
+            if np.median(sampled(probability, bridge)) > 0.02:
+                bridges.append(bridge)
+                reached.add(tuple(bridge[-1]))
+    pieces = []
+    for path in paths:
+        cuts = [0, *(i for i in range(1, len(path) - 1) if tuple(path[i]) in reached), len(path) - 1]
+        pieces += [path[start : stop + 1] for start, stop in zip(cuts, cuts[1:], strict=False)]
+    return pieces + bridges
+
+
+def _without_scraps(paths: list[np.ndarray], shortest_px: float) -> list[np.ndarray]:
+    """Drop the connected groups of paths that are too short to be roads."""
+    leaders: dict[tuple[float, ...], tuple[float, ...]] = {}
+
+    def leader(point: np.ndarray) -> tuple[float, ...]:
+        key = tuple(point)
+        while key in leaders:
+            key = leaders[key]
+        return key
+
+    for path in paths:
+        if (first := leader(path[0])) != (last := leader(path[-1])):
+            leaders[first] = last
+    lengths: dict[tuple[float, ...], int] = {}
+    for path in paths:
+        lengths[leader(path[0])] = lengths.get(leader(path[0]), 0) + len(path)
+    return [path for path in paths if lengths[leader(path[0])] >= shortest_px]
+
+
+def _stretches(hidden: np.ndarray, shortest: int) -> list[tuple[int, int, bool]]:
+    """(first point, last point, hidden) for each run, after short runs have joined their neighbours."""
+    steady = ndimage.uniform_filter1d(hidden.astype(float), shortest | 1, mode="nearest") > 0.5
+    cuts, last = [0], len(hidden) - 1
+    for flip in (np.flatnonzero(np.diff(steady)) + 1).tolist():
+        if shortest // 2 <= flip <= last - shortest // 2:
+            cuts = cuts[:-1] if flip - cuts[-1] < shortest // 2 else [*cuts, flip]
+    spans = zip(cuts, [*cuts[1:], last], strict=True)
+    return [(start, stop, bool(steady[start : stop + 1].mean() > 0.5)) for start, stop in spans]

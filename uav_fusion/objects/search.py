@@ -1,0 +1,169 @@
+"""Find the buildings and roads in one picture that is small enough to take whole."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from uav_fusion.elements import Element
+from uav_fusion.errors import InputError
+from uav_fusion.imaging.arrays import valid_mask
+from uav_fusion.imaging.resizing import size_of
+from uav_fusion.objects.buildings import building_blobs, building_elements
+from uav_fusion.objects.grid import Grid
+from uav_fusion.objects.network import BUILDING, OUTLINE, ROAD, Network, load_network
+from uav_fusion.objects.roads import road_elements
+from uav_fusion.objects.shapes import (
+    frame_box,
+    moved,
+    moved_points,
+    polygon_parts,
+    polygons_of,
+    with_properties,
+)
+from uav_fusion.settings.objects import GSD_LIMITS_M, ObjectSettings
+from uav_fusion.settings.schema import Spec
+
+# Past these, a house or a road is only a few pixels wide.
+_COARSEST_GSD_M = {"building": 2.0, "road": 4.0}
+# Walls gain nothing from lines found in finer pixels.
+_LINE_GSD_M = 0.2
+_RULES_GSD_M = {"building": 0.45, "road": 0.9}
+_SMALLEST_SIDE_PX = 8
+
+
+def checked_gsd_m(gsd_m: object) -> float | None:
+    return None if gsd_m is None else Spec(1.0, "", GSD_LIMITS_M).checked("gsd_m (metres per pixel)", gsd_m)
+
+
+@dataclass(frozen=True)
+class Search:
+    """How pictures of one pixel size are searched. `notes` are what the user should be told about that."""
+
+    gsd_m: float
+    gsd_assumed: bool
+    network: Network | None
+    min_confidence: float
+    notes: tuple[str, ...]
+
+    @classmethod
+    def planned(cls, gsd_m: float | None, settings: ObjectSettings) -> "Search":
+        given, network, notes = checked_gsd_m(gsd_m), None, []
+        used = given or settings.assumed_gsd_m
+        if not given:
+            notes.append(f"the pixel size is unknown, so {used:g} m is assumed")
+        for name, coarsest_m in _COARSEST_GSD_M.items():
+            if used > coarsest_m:
+                notes.append(
+                    f"{name}s are not searched in pixels over {coarsest_m:g} m; these are {used:.3g} m"
+                )
+        if settings.method != "rules":
+            try:
+                network = load_network(settings.model)
+                notes.append(network.note)
+            except InputError as error:
+                if settings.method == "network" or settings.model:
+                    raise
+                notes.append(f"the rules are used, since {error}")
+        return cls(used, not given, network, settings.min_confidence, tuple(filter(None, notes)))
+
+    @property
+    def method(self) -> str:
+        return "network" if self.network else "rules"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """What can be found at this pixel size."""
+        return tuple(name for name, coarsest_m in _COARSEST_GSD_M.items() if self.gsd_m <= coarsest_m)
+
+    @property
+    def working_gsd_m(self) -> float:
+        """The finest pixels that the search works in."""
+        if not self.classes:
+            return self.gsd_m
+        if not self.network:
+            return _RULES_GSD_M[self.classes[0]]
+        return self.network.building_gsd_m if "building" in self.classes else self.network.road_gsd_m
+
+    def elements_in(self, picture: np.ndarray, lines: np.ndarray | None = None) -> list[Element]:
+        """Buildings, then roads, in the pixels of an 8-bit picture."""
+        image = grid_of(picture, self.gsd_m)
+        detail = image.at(self.working_gsd_m) if self.classes else None
+        if not detail or min(detail.valid.shape) < _SMALLEST_SIDE_PX or _is_blank(detail):
+            return []
+        seen = _seen(detail, size_of(picture))
+        blobs, roads = _by_network(self, detail, seen) if self.network else _by_rules(image, detail, seen)
+        if blobs and lines is None:
+            lines = _lines(image)
+        buildings = building_elements(blobs, lines, self.gsd_m, seen) if lines is not None else []
+        return [
+            element
+            for element in buildings + roads
+            if element.class_name in self.classes and element.confidence >= self.min_confidence
+        ]
+
+    def reduced_by(self, factor: float) -> "Search":
+        return replace(self, gsd_m=self.gsd_m * factor)
+
+
+def grid_of(picture: np.ndarray, gsd_m: float) -> Grid:
+    rgb = picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
+    return Grid(rgb, valid_mask(picture), gsd_m, np.eye(3))
+
+
+def _is_blank(grid: Grid) -> bool:
+    return not grid.valid.any() or cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))[1].max() < 1
+
+
+def _seen(grid: Grid, size: tuple[int, int]) -> BaseGeometry:
+    """The frame without its no-data, in the image's pixels. Black specks at the border are only shadows."""
+    seen = frame_box(size)
+    if not grid.valid.all():
+        blanks = [part for part in polygons_of(~grid.valid) if part.area * grid.gsd_m**2 > 50]
+        blank = shapely.union_all([part.buffer(1, join_style="mitre").simplify(1) for part in blanks])
+        seen = seen.difference(shapely.transform(blank, lambda points: moved_points(points, grid.to_image)))
+    shapely.prepare(seen)
+    return seen
+
+
+def _lines(image: Grid) -> np.ndarray:
+    from uav_fusion.segmentation import segment
+
+    grid = image.at(max(image.gsd_m, _LINE_GSD_M))
+    return moved_points(segment(grid.picture).lines.reshape(-1, 2), grid.to_image).reshape(-1, 4)
+
+
+def _by_network(search: Search, detail: Grid, seen: BaseGeometry) -> tuple[list[Element], list[Element]]:
+    assert search.network
+    blobs = []
+    if "building" in search.classes:
+        building, outline = search.network.probabilities(detail.picture, BUILDING, OUTLINE)
+        blobs = moved(building_blobs(building * detail.valid, outline, detail.gsd_m), detail.to_image)
+    coarse = detail.at(search.network.road_gsd_m)
+    (road,) = search.network.probabilities(coarse.picture, ROAD)
+    return blobs, road_elements(road * coarse.valid, coarse, detail, seen)
+
+
+def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> tuple[list[Element], list[Element]]:
+    from uav_fusion.objects.rules import find_by_rules
+
+    found = find_by_rules(image.picture, image.gsd_m)
+    blobs = [
+        replace(region, shape=part)
+        for region in found.regions
+        if region.class_name == "building"
+        for part in polygon_parts(region.shape)
+    ]
+    surfaces = [region for region in found.regions if region.class_name == "road"]
+    if not surfaces:
+        return blobs, []
+    coarse = detail.at(_RULES_GSD_M["road"])
+    share = cv2.resize(found.roads.astype(np.float32), size_of(coarse.picture), interpolation=cv2.INTER_AREA)
+    tree, roads = shapely.STRtree([surface.shape for surface in surfaces]), []
+    for road in road_elements(cv2.GaussianBlur(share, (0, 0), 1), coarse, detail, seen):
+        surface = surfaces[tree.nearest(road.shape.interpolate(0.5, normalized=True))]
+        road = with_properties(road, reasons=surface.properties["reasons"])
+        roads.append(replace(road, confidence=min(road.confidence, surface.confidence)))
+    return blobs, roads

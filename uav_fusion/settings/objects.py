@@ -1,0 +1,38 @@
+"""Settings of building, road and change detection."""
+
+from dataclasses import dataclass
+
+from uav_fusion.settings.schema import Settings, setting
+
+GSD_LIMITS_M = (0.001, 1000.0)
+
+
+@dataclass(frozen=True)
+class ObjectSettings(Settings):
+    """How `detect` finds buildings and roads."""
+
+    method: str = setting(
+        "auto",
+        "what finds buildings and roads; auto is the network, or the rules where it cannot run",
+        choices=("auto", "rules", "network"),
+        live=True,
+    )
+    model: str = setting("", "an ONNX file written by training/train.py; empty for the shipped one")
+    assumed_gsd_m: float = setting(
+        0.25, "the metres per pixel assumed where nothing tells them", limits=GSD_LIMITS_M, live=True
+    )
+    min_confidence: float = setting(0.0, "leave out what is less sure than this", limits=(0, 1), live=True)
+
+
+@dataclass(frozen=True)
+class ChangeSettings(ObjectSettings):
+    """How `changes` compares two images."""
+
+    align: str = setting(
+        "auto",
+        "whether to register the images; auto tries, and takes two of one size as aligned if refused",
+        choices=("auto", "always", "never"),
+    )
+    min_area_m2: float = setting(
+        400.0, "the smallest changed area, such as a flood or burn, that is reported", limits=(1, 1e9)
+    )
