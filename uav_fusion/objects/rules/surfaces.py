@@ -1,0 +1,94 @@
+"""Step 6, second part: a region's colour, its texture and the edges in and around it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uav_fusion.objects.rules.labels import mean_colours, sums
+from uav_fusion.objects.rules.outlines import Outlines
+from uav_fusion.objects.rules.scene import Scene
+
+CLEAR_CONTRAST = 20
+_FULL_CONTRAST = 40
+_NOISE = 4
+_EDGE_SPAN_M = 1.2
+_HOUSE_SPAN_M = 10
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """Arrays by label. Shares run from 0 to 1, brightness and contrast from 0 to 255."""
+
+    rgb: np.ndarray
+    brightness: np.ndarray
+    greenness: np.ndarray
+    """Green less the mean of red and blue, as a share of the brightness. So are the next two."""
+    redness: np.ndarray
+    """Red less green."""
+    yellowness: np.ndarray
+    """Green less blue."""
+    greenery: np.ndarray
+    """The share of green pixels."""
+    roughness: np.ndarray
+    """The mean contrast inside."""
+    contour_density: np.ndarray
+    """The share of the pixels inside that lie on an edge."""
+    contrast: np.ndarray
+    """The mean contrast along the outline."""
+    clear_share: np.ndarray
+    """The share of the outline that is a clear edge."""
+    crispness: np.ndarray
+    """How many times stronger the outline is than the texture inside."""
+    square_edges: np.ndarray
+    """Above 0 where nearby edges meet at right angles, below where they all run one way."""
+
+
+def surfaces_of(labels: np.ndarray, outlines: Outlines, scene: Scene) -> Surfaces:
+    """Measure each region."""
+    count = outlines.count
+    area_px = np.maximum(np.bincount(labels.ravel()), 1)
+    inner = labels.copy()
+    inner.ravel()[outlines.inside] = 0
+    inner_px = np.maximum(np.bincount(inner.ravel(), minlength=count), 1)
+    rgb = mean_colours(labels, scene.rgb)
+    red, green, blue = rgb.T / (rgb.mean(axis=1) + 20)
+    roughness = sums(inner, np.minimum(scene.contrast, _FULL_CONTRAST), count) / inner_px
+    on_outline = scene.contrast.ravel()[outlines.inside]
+    contrast = outlines.mean(on_outline)
+    return Surfaces(
+        rgb=rgb,
+        brightness=rgb @ (0.299, 0.587, 0.114),
+        greenness=green - (red + blue) / 2,
+        redness=red - green,
+        yellowness=green - blue,
+        greenery=sums(labels, scene.green, count) / area_px,
+        roughness=roughness,
+        contour_density=sums(inner, scene.edges, count) / inner_px,
+        contrast=contrast,
+        clear_share=outlines.mean(on_outline > CLEAR_CONTRAST),
+        crispness=contrast / (roughness + _NOISE),
+        square_edges=sums(labels, _square_edges(scene), count) / area_px,
+    )
+
+
+def _square_edges(scene: Scene) -> np.ndarray:
+    """Around a house, edges run in two directions; beside a road or a field in one; among trees in all.
+
+    Edges of one direction agree when their angles are doubled, and edges square to them cancel. When the
+    angles are doubled again both agree. The difference between the two agreements marks right angles.
+    """
+
+    def blurred(values: np.ndarray, span_m: float) -> np.ndarray:
+        box = (int(span_m / scene.gsd_m) | 1,) * 2
+        return (
+            cv2.blur(cv2.blur(values.view(np.float32).reshape(*values.shape, -1), box), box)
+            .view(values.dtype)
+            .reshape(values.shape)
+        )
+
+    weight = np.minimum(scene.contrast, _FULL_CONTRAST)
+    doubled = blurred(scene.gradient**2 * (weight / (scene.contrast**2 + 1e-3)), _EDGE_SPAN_M)
+    fourfold = doubled**2 * (1 / (np.abs(doubled) + 1e-3))
+    excess = np.abs(blurred(fourfold, _HOUSE_SPAN_M)) - np.abs(blurred(doubled, _HOUSE_SPAN_M))
+    return excess / (blurred(weight, _HOUSE_SPAN_M) + 2)
