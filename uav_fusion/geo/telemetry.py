@@ -29,7 +29,7 @@ _METRES_PER_DEGREE = 111_320
 
 def footprint_json(stamp_ns: int, corners: ArrayLike) -> str:
     """The message for sar/footprint, from the (longitude, latitude) of `View.footprint`'s four corners."""
-    lonlat = np.round(corners, 9).tolist()
+    lonlat = np.asarray(corners, float).round(9).tolist()
     return json.dumps(
         {"format_version": _FOOTPRINT_FORMAT_VERSION, "stamp": stamp_ns / 1e9, "corners": lonlat}
     )

@@ -49,7 +49,7 @@ class Timeline(Generic[Value]):
             raise InputError(f"nothing has arrived on {self._topic}")
         if stamp_ns == 0 or stamps[-1] == 0:
             return _usable(self._values[-1])
-        if self._late and abs(self._late[0] - stamp_ns) <= reach_ns and stamp_ns < stamps[0]:
+        if self._late and abs(self._late[0] - stamp_ns) <= min(reach_ns, _JUMP_BACK_NS // 4):
             return _usable(self._late[1])
 
         after = min(max(bisect.bisect_left(stamps, stamp_ns), 1), len(stamps) - 1)

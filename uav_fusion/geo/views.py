@@ -188,7 +188,7 @@ def view_from_dict(members: Any) -> View:
         lon, lat = map(float, members["lonlat"])
         LocalFrame(lon, lat)
         height_m = None if members["height_m"] is None else float(members["height_m"])
-        rotation = Rotation.from_quat(members["quaternion"]).as_matrix()
+        rotation = Rotation.from_quat(np.array(members["quaternion"], float).reshape(4)).as_matrix()
         return CameraView(camera, Pose(lon, lat, height_m, rotation, members["told"]))
     except KeyError as error:
         raise InputError(f"a frame's view has no {error}") from None
@@ -224,4 +224,4 @@ def _grid(size: tuple[int, int]) -> np.ndarray:
 
 
 def _inside(pixels: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    return ((pixels >= -1) & (pixels <= size)).all(axis=1)
+    return np.asarray(((pixels >= -1) & (pixels <= size)).all(axis=1))

@@ -34,7 +34,7 @@ def to_pixels(metres: ArrayLike) -> np.ndarray:
     return np.multiply(metres, (1 / GSD_M, -1 / GSD_M)) + np.subtract(SIZE, 1) / 2
 
 
-def to_metres(pixels: ArrayLike) -> np.ndarray:
+def to_metres(pixels: np.ndarray) -> np.ndarray:
     return (pixels - np.subtract(SIZE, 1) / 2) * (GSD_M, -GSD_M)
 
 

@@ -35,7 +35,7 @@ class Readings:
 
 @dataclass(frozen=True)
 class Capture:
-    """An RGB or 16-bit amplitude `image` and its true `view`. `footprint` is where a radar believes it lies."""
+    """An RGB or 16-bit amplitude `image` and its true `view`. A radar also reports a noisy `footprint`."""
 
     image: np.ndarray
     view: View

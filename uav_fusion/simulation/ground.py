@@ -23,6 +23,7 @@ _FIELDS = [
 ]
 _DRIVES = [(184, 178, 166), (166, 160, 150), (196, 190, 178), (128, 126, 124), (164, 144, 128)]
 _CARS = [(228, 228, 228), (190, 194, 198), (48, 50, 56), (150, 48, 44), (54, 76, 124), (112, 116, 122)]
+_PAVEMENT = (174, 170, 160)
 _PAINT = (206, 205, 198)
 # How much each material varies in brightness: in broad patches, and in fine grain.
 _WEAR = {
@@ -48,7 +49,7 @@ def paint_ground(
     canvas.fill(landscape.corridor.buffer(2), (112, 122, 80), Material.MEADOW)
     canvas.fill(landscape.river.buffer(1.2), (128, 122, 96), Material.SOIL)
     for share in np.linspace(0, 1, 6):
-        deep = np.array((82, 98, 84)) + share * np.array((-30, -20, -4))
+        deep = np.array((82, 98, 84)) + share * np.array((-26, -20, -10))
         canvas.fill(landscape.river.buffer(-5 * share), deep, Material.WATER)
     for plot in plots:
         _paint_garden(canvas, plot, rng)
@@ -98,13 +99,13 @@ def _paint_garden(canvas: Canvas, plot: Plot, rng: np.random.Generator) -> None:
         elif luck < 0.35:
             canvas.fill(feature, (122, 106, 84), Material.SOIL)
     if rng.random() < 0.7:
-        canvas.stroke(fence(plot), (84, 92, 62) if rng.random() < 0.6 else (136, 124, 104), 0.9)
+        canvas.stroke(_fence(plot), (84, 92, 62) if rng.random() < 0.6 else (136, 124, 104), 0.9)
     drive = np.array(_DRIVES[rng.integers(len(_DRIVES))]) * rng.uniform(0.94, 1.04)
     for paving in plot.paving:
         canvas.fill(paving, drive, Material.CONCRETE)
 
 
-def fence(plot: Plot) -> shapely.Geometry:
+def _fence(plot: Plot) -> shapely.Geometry:
     """The part of a plot's border that lies behind the front of its house."""
     main = plot.building.wings[0]
     return plot.ground.exterior & main.site.box(-40, -main.width_m / 2, 40, 40)
@@ -112,12 +113,16 @@ def fence(plot: Plot) -> shapely.Geometry:
 
 def _paint_streets(canvas: Canvas, landscape: Landscape) -> None:
     bridges = landscape.roadway.buffer(2.4) & landscape.river.buffer(4)
+    # The approaches rise in steps too small to cast a shadow.
+    for deck_m in np.linspace(0.1, 2.5, 25):
+        ramp = landscape.corridor & landscape.river.buffer(4 + 8 * (2.5 - deck_m), quad_segs=2)
+        canvas.fill(ramp, _PAVEMENT, Material.CONCRETE, deck_m)
     canvas.fill(bridges, (192, 188, 178), Material.CONCRETE, 2.5)
-    canvas.fill(landscape.corridor, (174, 170, 160), Material.CONCRETE)
-    canvas.fill(landscape.roadway, (116, 116, 117), Material.ASPHALT)
+    canvas.fill(landscape.corridor, _PAVEMENT, Material.CONCRETE)
+    canvas.fill(landscape.roadway, (117, 116, 113), Material.ASPHALT)
     for street in landscape.streets[::-1]:
         line, half_m = street.centre_line, street.width_m / 2
-        grey = np.array((0, 0, 2)) + (102 if street.is_main else 122)
+        grey = np.array((1, 1, 0)) + (102 if street.is_main else 122)
         canvas.fill(line.buffer(half_m - 0.5, cap_style="flat"), grey, Material.ASPHALT)
         for side in (-1, 1):
             canvas.fill(line.offset_curve(side * half_m / 2).buffer(0.8), grey + 4, Material.ASPHALT)

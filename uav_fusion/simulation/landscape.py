@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from shapely import LineString, Polygon
+from shapely.affinity import scale
 
 EXTENT_M = (630.0, 540.0)
 PAVEMENT_M = 1.8
-_BUILT_UP_RADII_M = (250, 195)
+_BUILT_UP_RADII_M = (270, 220)
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class _Grid:
     """Uneven rows and columns, gently bent and then turned. Streets and field borders follow its lines."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self.us = np.cumsum(rng.uniform(64, 78, 15))
-        self.vs = np.cumsum(rng.uniform(85, 125, 11))
+        self.us = np.cumsum(rng.uniform(60, 72, 15))
+        self.vs = np.cumsum(rng.uniform(95, 135, 11))
         self.us -= self.us[7]
         self.vs -= self.vs[5]
         self._phases = rng.uniform(0, 2 * np.pi, 4)
@@ -68,7 +69,7 @@ def lay_out_landscape(rng: np.random.Generator) -> Landscape:
     blocks = {
         index
         for index, cell in cells.items()
-        if np.hypot(*np.divide(cell.centroid.coords[0], _BUILT_UP_RADII_M)) < rng.uniform(0.85, 1.05)
+        if np.hypot(*np.divide(cell.centroid.coords[0], _BUILT_UP_RADII_M)) < rng.uniform(0.9, 1.1)
     }
     river = _river(grid, rng)
     streets = _streets(grid, blocks, river, bounds.buffer(20), rng)
@@ -76,6 +77,7 @@ def lay_out_landscape(rng: np.random.Generator) -> Landscape:
     roadway = shapely.union_all([street.centre_line.buffer(street.width_m / 2) for street in streets])
     roadway = roadway.buffer(5, quad_segs=4).buffer(-5, quad_segs=4)
     built_up = shapely.union_all([cells[index] for index in sorted(blocks)]).buffer(12)
+    built_up &= scale(shapely.Point(0, 0).buffer(1), *_BUILT_UP_RADII_M)
     country = [cell for index, cell in cells.items() if index not in blocks]
     wooded = rng.random(len(country)) < 0.13
     return Landscape(
@@ -93,7 +95,7 @@ def lay_out_landscape(rng: np.random.Generator) -> Landscape:
 def _river(grid: _Grid, rng: np.random.Generator) -> Polygon:
     v = np.arange(-520.0, 520, 4)
     phases = rng.uniform(0, 2 * np.pi, 6)
-    u = grid.us[rng.choice([5, 9])] + 20 * np.sin(v / 62 + phases[0]) + 5 * np.sin(v / 27 + phases[1])
+    u = grid.us[rng.choice([4, 9])] + 35 + 20 * np.sin(v / 62 + phases[0]) + 5 * np.sin(v / 27 + phases[1])
     left, right = (
         grid.points(u + side * (11 + 2 * np.sin(v / 41 + slow) + 0.6 * np.sin(v / 7 + quick)), v)
         for side, slow, quick in ((-1, *phases[2:4]), (1, *phases[4:]))
@@ -113,11 +115,14 @@ def _streets(
         for end, neighbour, on_main in (((i, j + 1), (i - 1, j), i == 7), ((i + 1, j), (i, j - 1), j == 5)):
             sides = ((i, j) in blocks) + (neighbour in blocks)
             bridging = end[1] == j == second_bridge
-            if on_main or not sides or (not bridging and rng.random() < (0.5, 0.08)[sides - 1]):
+            if on_main or (not bridging and rng.random() < (1, 0.45, 0.06)[sides]):
                 continue
             line = LineString(grid.path((i, j), end))
-            if bridging or not line.intersects(banks):
-                streets.append(Street(line, 7.0 if end[1] == j else 6.2 + 0.4 * (i % 3), False))
+            width_m = 7.0 if end[1] == j else 6.2 + 0.4 * (i % 3)
+            parts = shapely.get_parts(line & bounds if bridging else line - banks)
+            streets += [
+                Street(part, width_m, False) for part in parts if part.length > (0 if bridging else 30)
+            ]
     network = shapely.union_all([street.centre_line.buffer(1) for street in streets])
     connected = max(shapely.get_parts(network), key=lambda part: part.area)
     return [street for street in streets if connected.intersects(street.centre_line)]

@@ -54,7 +54,9 @@ class Building:
 
     @cached_property
     def outline(self) -> Polygon:
-        return shapely.union_all([wing.site.centred_box(wing.length_m, wing.width_m) for wing in self.wings])
+        boxes = [wing.site.centred_box(wing.length_m, wing.width_m) for wing in self.wings]
+        # Rounding leaves tiny steps where two wings share a wall.
+        return shapely.union_all(boxes).simplify(0.001)
 
 
 @dataclass(frozen=True)
@@ -73,21 +75,22 @@ def lay_out_plots(landscape: Landscape, rng: np.random.Generator) -> list[Plot]:
     shapely.prepare([public, landscape.built_up])
     plots: list[Plot] = []
     taken = np.empty(0, object)
-    for street in landscape.streets:
+    # Corner plots go to the longer street.
+    for street in sorted(landscape.streets, key=lambda street: -street.centre_line.length):
         for line in (street.centre_line, street.centre_line.reverse()):
             at_m = rng.uniform(6, 12)
             while at_m < line.length - 16:
                 start = line.interpolate(at_m)
                 central = np.hypot(*(start.coords[0] - landscape.crossroads)) < 95 and street.is_main
-                frontage_m = rng.uniform(28, 48) if central else rng.uniform(17, 24)
+                frontage_m = rng.uniform(28, 48) if central else rng.uniform(15.5, 21.5)
                 site = _frontage(street, np.array(start.coords[0]), line.interpolate(at_m + frontage_m))
+                heart = site.points((frontage_m / 2, 10))[0]
+                if not landscape.built_up.intersects(start) or shapely.contains_xy(taken, *heart).any():
+                    at_m += 3
+                    continue
                 plot = (_business if central else _house)(site, frontage_m, rng)
                 room = plot.building.outline.buffer(1.2, join_style="mitre")
-                if (
-                    not landscape.built_up.intersects(start)
-                    or public.intersects(room)
-                    or shapely.intersects(room, taken).any()
-                ):
+                if public.intersects(room) or shapely.intersects(room, taken).any():
                     at_m += 3
                     continue
                 neighbours = shapely.union_all(taken[shapely.intersects(plot.ground, taken)])
@@ -107,8 +110,8 @@ def _frontage(street: Street, start: np.ndarray, end: shapely.Point) -> Site:
 
 
 def _house(site: Site, frontage_m: float, rng: np.random.Generator) -> Plot:
-    length, width = frontage_m - rng.uniform(5.5, 8), rng.uniform(7.5, 10.5)
-    setback, eaves = rng.uniform(4.5, 8), rng.choice([3.0, 3.4, 5.6])
+    length, width = frontage_m - rng.uniform(5, 6.5), rng.uniform(7.5, 10)
+    setback, eaves = rng.uniform(3.5, 7), rng.choice([3.0, 3.4, 5.6])
     side = rng.choice([-1, 1])
     roof = str(rng.choice(["gabled", "hipped", "flat"], p=[0.53, 0.42, 0.05]))
     house = site.moved(frontage_m / 2 - side * 1.2, setback + width / 2)
@@ -130,7 +133,7 @@ def _house(site: Site, frontage_m: float, rng: np.random.Generator) -> Plot:
     )
     bay = house.moved(drive_x, -width / 2 - setback + 2.8, turned=True)
     building = Building(tuple(wings), int(rng.integers(2**31)))
-    return Plot(site.box(0, -2, frontage_m, 29), building, paving[: rng.integers(1, 4)], (bay,), False)
+    return Plot(site.box(0, -2, frontage_m, 27), building, paving[: rng.integers(1, 4)], (bay,), False)
 
 
 def _business(site: Site, frontage_m: float, rng: np.random.Generator) -> Plot:

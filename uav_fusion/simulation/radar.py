@@ -6,6 +6,7 @@ from scipy.special import gammaincinv
 
 INCIDENCE_DEG = 55
 _TAN_INCIDENCE = float(np.tan(np.radians(INCIDENCE_DEG)))
+_PENUMBRA_M = 1.0
 _LOOKS = 3
 _NOISE_FLOOR = 0.002
 _DOUBLE_BOUNCE_PER_M = 0.6
@@ -24,8 +25,9 @@ def echo_power(ground: np.ndarray, gsd_m: float) -> np.ndarray:
     horizon_m = np.maximum.accumulate(ray_m, axis=1)
     lit_wall_m = np.diff(horizon_m, axis=1, prepend=horizon_m[:, :1]) - np.float32(gsd_m / _TAN_INCIDENCE)
     lit_wall_m = np.maximum(lit_wall_m, 0)
+    lit = np.clip(1 - (horizon_m - ray_m) / np.float32(_PENUMBRA_M), 0, 1)
     # Slopes that face the radar catch more of its beam.
-    echo = backscatter * (ray_m >= horizon_m - 0.15) * (1 + np.minimum(lit_wall_m / np.float32(gsd_m), 1.5))
+    echo = backscatter * lit * (1 + np.minimum(lit_wall_m / np.float32(gsd_m), 1.5))
 
     # Tall things echo early, and so lie over the ground in front of them.
     shift_px = height_m * np.float32(1 / (gsd_m * _TAN_INCIDENCE))

@@ -26,8 +26,9 @@ def paint_building(canvas: Canvas, building: Building) -> None:
     rng = np.random.default_rng(building.seed)
     bounds = to_pixels(np.reshape(building.outline.bounds, (2, 2)))
     corner = np.floor(bounds.min(axis=0)) - 1
-    size = tuple(int(side) for side in bounds.max(axis=0) - corner + 3)
-    rows, columns = np.mgrid[: size[1] * _OVERSAMPLING, : size[0] * _OVERSAMPLING]
+    width, height = (bounds.max(axis=0) - corner + 3).astype(int).tolist()
+    size = width, height
+    rows, columns = np.mgrid[: height * _OVERSAMPLING, : width * _OVERSAMPLING]
     metres = to_metres(corner + (np.dstack([columns, rows]) + 0.5) / _OVERSAMPLING - 0.5)
 
     palette = _FLAT_ROOFS if building.wings[0].roof == "flat" else _TILES

@@ -46,7 +46,7 @@ class Scene:
 
     @cached_property
     def layers(self) -> Layers:
-        """A photo holds no heights, so its radar is a guess: rough and green ground is bright, smooth dark."""
+        """A photo holds no heights, so its radar is a guess: rough or green ground is bright."""
         picture = self._picture.astype(np.float32)
         grey = cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
         sigma_px = max(1.0, 0.5 / self.view.gsd_m)

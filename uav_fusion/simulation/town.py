@@ -26,7 +26,7 @@ _BACKSCATTER_DB = {
     Material.ASPHALT: -22,
     Material.CONCRETE: -18,
     Material.ROOF: -8,
-    Material.FOLIAGE: -9.5,
+    Material.FOLIAGE: -12,
     Material.METAL: -3,
 }
 _SKYLIGHT = np.array([0.40, 0.45, 0.55])
@@ -94,4 +94,4 @@ def _photographed(canvas: Canvas) -> np.ndarray:
     shade = cv2.GaussianBlur(np.clip((shadow_top_m - canvas.height_m) * 2, 0, 1), (0, 0), 0.65)
     light = cv2.merge([1 - shade * np.float32(1 - share) for share in _SKYLIGHT])
     lit = cv2.multiply(canvas.colour, light, dtype=cv2.CV_8U)
-    return cv2.transform(lit, np.column_stack([0.94 * np.eye(3), (9, 10, 13)]))
+    return cv2.transform(lit, np.column_stack([0.84 * np.eye(3) + 0.04, (9, 9, 10)]))

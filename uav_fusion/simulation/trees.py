@@ -17,7 +17,7 @@ _CROWN_PX = 48
 def plant_trees(landscape: Landscape, plots: Sequence[Plot], rng: np.random.Generator) -> np.ndarray:
     """N×3: east, north and the crown's radius, in metres."""
     spots = rng.uniform(-0.5, 0.5, (16000, 2)) * EXTENT_M
-    chance = np.where(shapely.contains_xy(landscape.built_up, *spots.T), 0.17, 0.002)
+    chance = np.where(shapely.contains_xy(landscape.built_up, *spots.T), 0.14, 0.002)
     chance[shapely.contains_xy(landscape.river.buffer(11), *spots.T)] = 0.5
     chance[shapely.contains_xy(shapely.union_all(landscape.woods), *spots.T)] = 0.9
     spots = spots[rng.random(len(spots)) < chance]
@@ -53,13 +53,13 @@ def _crown(rng: np.random.Generator) -> np.ndarray:
     """A heap of leafy boughs, as three planes: cover, height in crown radii, and brightness."""
     size = (_CROWN_PX, _CROWN_PX)
     y, x = np.mgrid[-1.15 : 1.15 : _CROWN_PX * 1j, -1.15 : 1.15 : _CROWN_PX * 1j]
-    away, angle = 0.8 * np.sqrt(rng.random((45, 1, 1))), rng.uniform(0, 2 * np.pi, (45, 1, 1))
-    radii = rng.uniform(0.17, 0.36, away.shape)
+    away, angle = 0.8 * np.sqrt(rng.random((70, 1, 1))), rng.uniform(0, 2 * np.pi, (70, 1, 1))
+    radii = rng.uniform(0.12, 0.3, away.shape)
     domes = radii**2 - (x - away * np.cos(angle)) ** 2 - (y - away * np.sin(angle)) ** 2
     rise = np.where(domes > 0, np.sqrt(abs(domes)) + 0.75 * np.sqrt(0.7 - away**2), 0).max(axis=0)
     leafy = noise(rng, size, 3, 1.5)
     cover = cv2.GaussianBlur(np.float32(rise > 0), (0, 0), 1.2) + 0.15 * leafy > 0.55
     light = sunlight(cv2.GaussianBlur(rise, (0, 0), 0.9), 2.3 / _CROWN_PX) * (
-        0.85 + 0.4 * rise + 0.13 * leafy
+        0.85 + 0.4 * rise + 0.18 * leafy
     )
     return np.dstack([cover, rise, light]).astype(np.float32)

@@ -22,7 +22,7 @@ _EDGE_ANGLE_DEG = 12
 
 
 def registration_error_px(transform: np.ndarray, reference: View, moving: View) -> float:
-    """How far `transform` puts `moving` pixels from their true place in `reference`, as an RMS over the frame."""
+    """The RMS distance of `moving` pixels, once transformed, from their true place in `reference`."""
     pixels = np.mgrid[0.1:0.9:5j, 0.1:0.9:5j].reshape(2, -1).T * moving.size
     mapped = np.column_stack([pixels, np.ones(len(pixels))]) @ np.transpose(transform)
     errors = mapped[:, :2] / mapped[:, 2:] - reference.to_pixels(moving.to_lonlat(pixels))
