@@ -2,5 +2,6 @@
 
 from uav_fusion.segmentation.line_finding import segment
 from uav_fusion.segmentation.result import Segmentation, line_elements
+from uav_fusion.segmentation.thresholding import Thresholds, threshold
 
-__all__ = ["Segmentation", "line_elements", "segment"]
+__all__ = ["Segmentation", "Thresholds", "line_elements", "segment", "threshold"]

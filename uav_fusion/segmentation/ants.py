@@ -12,17 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_fusion.jit import fast_kernel
-from uav_fusion.segmentation.gradients import MARGIN_PX, Field
+from uav_fusion.segmentation.gradients import MARGIN_PX, SKEW, Field
 from uav_fusion.settings.lines import LineSettings
 
 _WALL = 255  # In `visited`, which otherwise holds the last round that passed a pixel.
-_SHORTEST_ROUTE = 5
-_CONTRAST_WEIGHT = 8.0  # k: how much longer a step counts for losing all of the edge's contrast.
-_D0 = 1.0
+_SHORTEST_ROUTE = 7  # Steps; fewer if shorter lines are wanted.
+_CONTRAST_WEIGHT = 24.0  # k: how much longer a step counts for losing all of the edge's contrast.
+_D0 = 2.0
 _LENGTH_CELLS = 16  # For each pixel of D, in the table of L^β.
-_LONGEST_STEP = 32
+_LONGEST_STEP = 64
 _PHEROMONE_CELLS = 1024  # In the table of F^α.
-_SKEW = 1.6  # An edge turned by atan(1 / this) from the heading has no contrast for the ant.
 _FADED = 0.2  # Of the route's mean contrast.
 _FULL_DEPOSIT = 150.0  # Length times contrast, in floors.
 _PATIENCE = 1.0  # Weak steps in a row, without pheromone.
@@ -46,6 +45,7 @@ class _Habits(NamedTuple):
     appeal: np.ndarray  # L^β by D
     floor: float
     unmarked: float  # F where no ant has been
+    shortest: int
     greedy: bool
 
 
@@ -54,9 +54,9 @@ def colony_trails(field: Field, settings: LineSettings) -> Trails:
     return _explore(field, settings, settings.rounds, greedy=False)
 
 
-def greedy_trails(field: Field) -> Trails:
+def greedy_trails(field: Field, settings: LineSettings) -> Trails:
     """The routes of walkers that always take the shortest step, and know no pheromone."""
-    return _explore(field, LineSettings(), 1, greedy=True)
+    return _explore(field, settings, 1, greedy=True)
 
 
 def attractiveness(length: np.ndarray, rule: str) -> np.ndarray:
@@ -74,7 +74,8 @@ def _explore(field: Field, settings: LineSettings, rounds: int, greedy: bool) ->
     np.subtract(field.usable[inside].view(np.uint8), 1, out=visited[inside])  # 0 wraps round to _WALL.
     pheromone = np.full(height * width, settings.initial_pheromone, np.float32)
     lure, appeal = _tables(settings)
-    habits = _Habits(lure, appeal, field.floor, settings.initial_pheromone, greedy)
+    shortest = min(_SHORTEST_ROUTE, int(settings.min_length_px))
+    habits = _Habits(lure, appeal, field.floor, settings.initial_pheromone, shortest, greedy)
     gradient, nests = field.gradient.reshape(-1, 2), field.ridges()
 
     for turn in range(1, rounds + 1):
@@ -84,7 +85,7 @@ def _explore(field: Field, settings: LineSettings, rounds: int, greedy: bool) ->
         if turn < rounds:
             _renew(pheromone, settings.evaporation, pixels, starts, worths)
             habits = habits._replace(unmarked=habits.unmarked * (1 - settings.evaporation))
-            nests = _recruited(nests, pheromone, habits.unmarked)
+            nests = _recruited(field, nests, pheromone, habits.unmarked)
     return Trails(pixels, _crests(gradient, width, pixels, starts, sideways), starts)
 
 
@@ -94,11 +95,11 @@ def _tables(settings: LineSettings) -> tuple[np.ndarray, np.ndarray]:
     return pheromones**settings.alpha, attractiveness(lengths, settings.attractiveness) ** settings.beta
 
 
-def _recruited(nests: np.ndarray, pheromone: np.ndarray, unmarked: float) -> np.ndarray:
+def _recruited(field: Field, nests: np.ndarray, pheromone: np.ndarray, unmarked: float) -> np.ndarray:
     """The nests that lie on a trail, best marked first."""
     marks = pheromone[nests]
     kept = marks >= min(1.0, unmarked * 1.001 + 1e-9)
-    return nests[kept][np.argsort((16 * (1 - marks[kept])).astype(np.uint8), kind="stable")]
+    return field.in_order(nests[kept], (15.9 * (1 - marks[kept])).astype(np.uint8))
 
 
 @fast_kernel
@@ -117,7 +118,16 @@ def _renew(
 @fast_kernel
 def _contrast(x: int, y: int, normal_x: float, normal_y: float) -> float:
     """The gradient (x, y) along the unit normal, less a penalty for any across it."""
-    return x * normal_x + y * normal_y - _SKEW * abs(x * normal_y - y * normal_x)
+    return x * normal_x + y * normal_y - SKEW * abs(x * normal_y - y * normal_x)
+
+
+@fast_kernel
+def _heading(sum_x: float, sum_y: float, count: int, upright: bool) -> tuple[float, float, float, float]:
+    """From the sum of a route's gradients: its unit normal, 1 / its contrast, and its sideways slope."""
+    inverse = 1 / np.sqrt(sum_x * sum_x + sum_y * sum_y + 1)
+    along, across = (sum_y, sum_x) if upright else (sum_x, sum_y)
+    slope = -along * across / (across * across + 1)
+    return sum_x * inverse, sum_y * inverse, count * inverse, min(1.0, max(-1.0, slope))
 
 
 @fast_kernel
@@ -169,11 +179,12 @@ def _walk(
 
         for way in (1, -1):
             pixel, place, weak, drift = np.int64(nest), longest, 0, 0.0
+            heading = _heading(sum_x, sum_y, firm, upright)
             while weak <= patience:
-                inverse = 1 / np.sqrt(sum_x * sum_x + sum_y * sum_y + 1)
-                normal_x, normal_y, scale = sum_x * inverse, sum_y * inverse, firm * inverse
-                along, across = (sum_y, sum_x) if upright else (sum_x, sum_y)
-                aim = drift - way * min(1.0, max(-1.0, along / (across if across else 1.0)))
+                # The heading lags a step, so that the processor can work it out while the ant chooses.
+                normal_x, normal_y, scale, slope = heading
+                heading = _heading(sum_x, sum_y, firm, upright)
+                aim = drift + way * slope
                 pixel += way * forward
                 # Unsigned, so that numba does not test for an index from the end.
                 i, j, k = np.uint64(pixel - side), np.uint64(pixel), np.uint64(pixel + side)
@@ -202,7 +213,7 @@ def _walk(
                 else:
                     weak, drift = weak + 1, aim - swerve
 
-        if last - first + 1 < _SHORTEST_ROUTE:
+        if last - first + 1 < habits.shortest:
             continue
         end = starts[routes]
         for pixel in route[first : last + 1]:

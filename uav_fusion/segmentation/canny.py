@@ -22,7 +22,7 @@ def canny_lines(scene: Scene, floor: float, settings: LineSettings) -> tuple[np.
         edges = cv2.Canny(*cv2.split(gradient), _LOW * floor, _HIGH * floor, L2gradient=True)
         # Hough works trail by trail, so the contours are chained by walking on them alone.
         on_edges = Field(cv2.copyTo(gradient, cv2.dilate(edges, None)), scene.usable, floor)
-        lines.append(hough_lines(greedy_trails(on_edges), edges.shape, settings))
+        lines.append(hough_lines(greedy_trails(on_edges, settings), edges.shape, settings))
         contours.append(edges > 0)
     return np.vstack(lines), np.dstack(contours)
 

@@ -13,9 +13,15 @@ LEVEL = 48
 MARGIN_PX = 2
 """The filter's reach. The gradient is zero this near the frame's border."""
 
-_LEAST_FLOOR = 1.5 * LEVEL
+SKEW = 1.6
+"""An edge turned by atan(1 / SKEW) from the expected direction counts as having no contrast."""
+
+_PROBE_PX = 3.5
+_LASTING = 0.15  # The share of a ridge's contrast that must be left `_PROBE_PX` along it.
+_BAND_ROWS = 48
+_FLOOR_RANGE = (1.5 * LEVEL, 12.0 * LEVEL)
 _FLOOR = 0.9  # Of the median magnitude, so that exposure changes neither the result nor the time.
-_RIDGE = 1.8  # Of the floor.
+_RIDGE = 2.0  # Of the floor.
 
 
 @dataclass(frozen=True)
@@ -28,8 +34,14 @@ class Field:
 
     def ridges(self) -> np.ndarray:
         """Flat indices of every second pixel along the ridges, strongest first."""
-        indices, grades = _ridges(self.gradient, np.float32(_RIDGE * self.floor))
-        return indices[np.argsort(grades, kind="stable")]
+        least = np.float32(_RIDGE * self.floor)
+        indices, energies = _ridges(self.gradient, least)
+        return self.in_order(indices, np.clip(15 - np.log2(energies / least**2), 0, 15).astype(np.uint8))
+
+    def in_order(self, indices: np.ndarray, grades: np.ndarray) -> np.ndarray:
+        """Flat indices by rising grade (0..15), within bands of rows small enough to stay in the cache."""
+        bands = indices // (_BAND_ROWS * self.usable.shape[1])
+        return indices[np.argsort((16 * bands + grades).astype(np.uint16), kind="stable")]
 
 
 def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
@@ -43,7 +55,7 @@ def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
     step = max(1, int(np.sqrt(usable.size / 4096))) | 1
     sample = gradient[::step, ::step][usable[::step, ::step]].astype(np.float32)
     median = float(np.median(np.hypot(*sample.T))) if len(sample) else 0.0
-    return Field(gradient, usable, max(_LEAST_FLOOR, _FLOOR * median))
+    return Field(gradient, usable, float(np.clip(_FLOOR * median, *_FLOOR_RANGE)))
 
 
 @kernel
@@ -77,10 +89,10 @@ def _strongest_gradient(planes: np.ndarray) -> np.ndarray:
 
 @kernel
 def _ridges(gradient: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    """The ridge pixels' flat indices, and their grades: 0 for the strongest, a step for each half octave."""
+    """The flat indices and squared magnitudes of the ridge pixels whose edge lasts both ways."""
     height, width, _ = gradient.shape
     room = height * width // 2 + width
-    indices, grades, count = np.empty(room, np.int32), np.empty(room, np.uint8), 0
+    indices, energies, count = np.empty(room, np.int32), np.empty(room, np.float32), 0
     energy = np.zeros((3, width), np.float32)
     peaks, columns = np.zeros(width, np.uint8), np.empty(width, np.int32)
     bar = least * least
@@ -100,7 +112,15 @@ def _ridges(gradient: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]
             columns[found] = x
             found += peaks[x]
         for x in columns[:found]:
-            indices[count] = y * width + x
-            grades[count] = 255 - (np.float32(level[x] / bar).view(np.int32) >> 23)  # The float's exponent.
-            count += 1
-    return indices[:count], grades[:count]
+            # Most ridges are texture, which has turned or ended a few pixels on.
+            gx, gy = np.float32(row[2 * x]), np.float32(row[2 * x + 1])
+            scale = _PROBE_PX / np.sqrt(level[x])
+            dx, dy = int(np.rint(-gy * scale)), int(np.rint(gx * scale))
+            lasting = np.inf
+            for way in (-1, 1):
+                v, u = min(max(y + way * dy, 0), height - 1), min(max(x + way * dx, 0), width - 1)
+                px, py = gradient[np.uint64(v), np.uint64(u), 0], gradient[np.uint64(v), np.uint64(u), 1]
+                lasting = min(lasting, px * gx + py * gy - SKEW * abs(px * gy - py * gx))
+            indices[count], energies[count] = y * width + x, level[x]
+            count += lasting > _LASTING * level[x]
+    return indices[:count], energies[:count]

@@ -8,6 +8,7 @@ import numpy as np
 from uav_fusion.segmentation.ants import Trails, colony_trails
 from uav_fusion.segmentation.canny import canny_lines, channels_on
 from uav_fusion.segmentation.contours import along, merged, shown_in, trail_contours
+from uav_fusion.segmentation.cues import cues_of
 from uav_fusion.segmentation.gradients import Field, gradient_field
 from uav_fusion.segmentation.hough import hough_lines
 from uav_fusion.segmentation.neighbours import first_copies
@@ -47,13 +48,15 @@ def segment(
 
 def _ranked(lines: np.ndarray, scene: Scene, field: Field) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lines worth keeping, strongest first, with their confidence and channels."""
+    if not len(lines):
+        return lines, np.zeros(0), np.zeros((0, scene.picture.shape[2]), bool)
     if scene.kind == "sar":
         scores = significance(lines, field)
         lines, scores = lines[scores >= SIGNIFICANT], scores[scores >= SIGNIFICANT]
         confidence, channels = 1 - 0.8 * SIGNIFICANT / scores, np.ones((len(lines), 1), bool)
     else:
         sides = sides_of(lines, scene.picture, field.gradient)
-        confidence = confidences(lines, sides, field.floor)
+        confidence = confidences(cues_of(lines, sides, field.floor))
         channels = shown_in(np.abs(sides.colours[0, 0] - sides.colours[1, 0])[: scene.picture.shape[2]])
     order = np.argsort(-confidence)
     return lines[order], confidence[order], channels[order]

@@ -1,13 +1,79 @@
-"""How lines stand to one another: corners, parallels, and second copies of one edge."""
+"""How lines stand to one another: corners, a common grid, and second copies of one edge."""
 
+import cv2
 import numpy as np
 
 from uav_fusion.jit import fast_kernel
+from uav_fusion.segmentation.sides import lengths_of
 
-_CELL_PX = 16
-_SAME_EDGE_PX = 1.5
+_CORNER_PX = 12  # Ends further apart make no corner.
+_SQUARE_COSINE = 0.3
+_GRID_CELL_PX = 16
 _SAME_EDGE_SINE = 0.25
 _COVERED = 0.5  # The share of a line that stronger ones must cover for it to be a copy.
+
+
+def grid_agreement(lines: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """From -1 to 1: how nearly each line is parallel or square to the lines around it."""
+    ways = (lines[:, 2] - lines[:, 0] + 1j * (lines[:, 3] - lines[:, 1])) / lengths_of(lines)
+    turns = np.square(np.square(ways))  # Four times the angle: lines at right angles agree.
+    x, y = ((lines[:, :2] + lines[:, 2:]) / (2 * _GRID_CELL_PX)).astype(int).T
+    rows, columns = y.max() + 1, x.max() + 1
+    cells = y * columns + x
+    sums = [
+        np.bincount(cells, part, rows * columns)
+        for part in (weights * turns.real, weights * turns.imag, weights)
+    ]
+    grid = np.stack(sums, axis=1).astype(np.float32).reshape(rows, columns, 3)
+    real, imaginary, total = cv2.GaussianBlur(grid, (11, 11), 2, borderType=cv2.BORDER_CONSTANT)[y, x].T
+    return (real * turns.real + imaginary * turns.imag) / (total + 3)
+
+
+def corners(lines: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """4×N, for lines with their bright side on the left: the best square corner at the first end and at the
+    second, then the sums of the corners that turn right and of those that turn left."""
+    ends = lines.reshape(-1, 2).astype(np.float32)
+    ways = ((lines[:, 2:] - lines[:, :2]) / lengths_of(lines)[:, None]).astype(np.float32)
+    x, y = (ends / _CORNER_PX).astype(np.int64).T + 1
+    columns = x.max() + 2
+    cells = y * columns + x
+    starts = np.cumsum(np.bincount(cells + 1, minlength=(y.max() + 2) * columns + 1))
+    return _corners(ends, ways, weights.astype(np.float32), cells, starts, columns)
+
+
+@fast_kernel
+def _corners(
+    ends: np.ndarray,
+    ways: np.ndarray,
+    weights: np.ndarray,
+    cells: np.ndarray,
+    starts: np.ndarray,
+    columns: int,
+) -> np.ndarray:
+    by_cell, filled = np.empty(len(ends), np.uint32), starts.copy()
+    for end in range(len(ends)):
+        by_cell[filled[cells[end]]] = end
+        filled[cells[end]] += 1
+    found = np.zeros((4, len(ways)), np.float32)
+    for end in range(len(ends)):
+        line, which = end // 2, end % 2
+        best = right = left = 0.0
+        for cell in range(cells[end] - columns, cells[end] + columns + 1, columns):
+            for place in range(starts[cell - 1], starts[cell + 2]):
+                near = by_cell[place]
+                other = np.uint32(near >> 1)
+                distance = np.sqrt((ends[near, 0] - ends[end, 0]) ** 2 + (ends[near, 1] - ends[end, 1]) ** 2)
+                cosine = ways[line, 0] * ways[other, 0] + ways[line, 1] * ways[other, 1]
+                sine = ways[line, 0] * ways[other, 1] - ways[line, 1] * ways[other, 0]
+                corner = max(0.0, 1 - abs(cosine) / _SQUARE_COSINE) * max(0.0, 1 - distance / _CORNER_PX)
+                corner *= weights[other]
+                # Only an end that meets a start has the same surface inside both lines.
+                turn = corner * sine * (which - np.int64(near & 1))
+                best, right, left = max(best, corner), right + max(turn, 0.0), left + max(-turn, 0.0)
+        found[which, line] = best
+        found[2, line] += right
+        found[3, line] += left
+    return found
 
 
 @fast_kernel

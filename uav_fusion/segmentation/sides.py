@@ -13,18 +13,17 @@ _MOST_SAMPLES = 10
 
 @dataclass(frozen=True)
 class Sides:
-    """Means along N lines. Side 0 is to the left, seen from a line's first point on the screen.
+    """Means along N lines. Side 0 is the brighter; `flipped` is true where that is the right-hand one.
 
-    `colours` is 2×3×C×N, by side, offset and channel. `unevenness` (the spread of brightness along the line)
-    and `texture` (the gradient's size) are 2×3×N. `contrast` and `skew` are the gradient's size across and
-    along the line itself.
+    `colours` is 2×3×3×N, by side, offset and RGB. `unevenness` (the spread of brightness along the line)
+    and `texture` (the gradient's size) are 2×3×N. `contrast` is the gradient across the line itself.
     """
 
     colours: np.ndarray
     unevenness: np.ndarray
     texture: np.ndarray
     contrast: np.ndarray
-    skew: np.ndarray
+    flipped: np.ndarray
 
 
 def lengths_of(lines: np.ndarray) -> np.ndarray:
@@ -32,7 +31,10 @@ def lengths_of(lines: np.ndarray) -> np.ndarray:
 
 
 def sides_of(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> Sides:
-    return Sides(*_sample(lines, picture, gradient))
+    *by_side, contrast = _sample(lines, picture, gradient)
+    flipped = by_side[0][0, 0].sum(axis=0) < by_side[0][1, 0].sum(axis=0)
+    colours, unevenness, texture = (np.where(flipped, values[::-1], values) for values in by_side)
+    return Sides(colours, unevenness, texture, contrast, flipped)
 
 
 @fast_kernel
@@ -41,7 +43,7 @@ def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tup
     count, bands = len(lines), len(OFFSETS_PX)
     colours = np.empty((2, bands, 3, count), np.float32)
     unevenness, texture = np.empty((2, bands, count), np.float32), np.empty((2, bands, count), np.float32)
-    contrast, skew = np.empty(count, np.float32), np.empty(count, np.float32)
+    contrast = np.empty(count, np.float32)
     second, third = channels // 2, channels - 1
     for index in range(count):
         x1, y1 = lines[index, 0] + 0.5, lines[index, 1] + 0.5
@@ -51,12 +53,11 @@ def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tup
         samples = max(3, min(_MOST_SAMPLES, int(length / _SPACING_PX)))
         dx, dy = dx / (samples + 1), dy / (samples + 1)
 
-        across = along = 0.0
+        across = 0.0
         for step in range(1, samples + 1):
             x, y = _inside(x1 + step * dx, width), _inside(y1 + step * dy, height)
             across += abs(gradient[y, x, 0] * left_x + gradient[y, x, 1] * left_y)
-            along += abs(gradient[y, x, 0] * left_y - gradient[y, x, 1] * left_x)
-        contrast[index], skew[index] = across / samples, along / samples
+        contrast[index] = across / samples
 
         for side in range(2):
             for band in range(bands):
@@ -80,7 +81,7 @@ def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tup
                     np.sqrt(samples * squares - (red + green + blue) ** 2) * share / 3
                 )
                 texture[side, band, index] = rough * share
-    return colours, unevenness, texture, contrast, skew
+    return colours, unevenness, texture, contrast
 
 
 @fast_kernel

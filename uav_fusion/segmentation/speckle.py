@@ -69,8 +69,6 @@ def significance(lines: np.ndarray, field: Field) -> np.ndarray:
 
     The probes have the line's length and direction, so neither the looks nor the correlation need be known.
     """
-    if not len(lines):
-        return np.zeros(0)
     spreads = np.log(
         [[_spread(field, length, turn) for length in _PROBE_LENGTHS_PX] for turn in range(_PROBE_ANGLES)]
     )

@@ -13,10 +13,10 @@ class LineSettings(Settings):
 
     method: str = setting("ants", "what finds the contours", choices=("ants", "canny"), live=True)
     alpha: float = setting(2.0, "α, the weight of pheromone in an ant's choice", limits=(0, 8), live=True)
-    beta: float = setting(4.0, "β, the weight of a step's attractiveness", limits=(0, 8), live=True)
+    beta: float = setting(2.0, "β, the weight of a step's attractiveness", limits=(0, 8), live=True)
     evaporation: float = setting(0.1, "ρ, the share of pheromone lost each round", limits=(0, 1), live=True)
     initial_pheromone: float = setting(
-        0.3, "F₀, the pheromone on every pixel at first; trails reach 1", limits=(0.001, 1), live=True
+        0.1, "F₀, the pheromone on every pixel at first; trails reach 1", limits=(0.001, 1), live=True
     )
     rounds: int = setting(2, "how many times the colony goes out", limits=(1, 200), live=True)
     attractiveness: str = setting(
@@ -27,7 +27,7 @@ class LineSettings(Settings):
     )
     seed: int = setting(0, "seed of the ants' random choices", limits=_SEEDS, live=True)
     angle_step_deg: float = setting(1.0, "Hough's cell in angle", limits=(0.1, 15), live=True)
-    distance_step_px: float = setting(1.0, "Hough's cell in distance", limits=(0.25, 30), live=True)
+    distance_step_px: float = setting(1.25, "Hough's cell in distance", limits=(0.25, 30), live=True)
     min_length_px: float = setting(7.0, "the shortest line", limits=(3, 10_000), live=True)
     max_gap_px: float = setting(2.0, "the longest gap that a line bridges", limits=(0, 100), live=True)
 
