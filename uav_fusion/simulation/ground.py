@@ -112,7 +112,7 @@ def _fence(plot: Plot) -> shapely.Geometry:
 
 
 def _paint_streets(canvas: Canvas, landscape: Landscape) -> None:
-    bridges = landscape.roadway.buffer(2.4) & landscape.river.buffer(4)
+    bridges = landscape.bridges
     # The approaches rise in steps too small to cast a shadow.
     for deck_m in np.linspace(0.1, 2.5, 25):
         ramp = landscape.corridor & landscape.river.buffer(4 + 8 * (2.5 - deck_m), quad_segs=2)

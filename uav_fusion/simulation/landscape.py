@@ -33,6 +33,10 @@ class Landscape:
     woods: tuple[Polygon, ...]
     crossroads: np.ndarray
 
+    @property
+    def bridges(self) -> Polygon:
+        return self.roadway.buffer(2.4) & self.river.buffer(4)
+
 
 class _Grid:
     """Uneven rows and columns, gently bent and then turned. Streets and field borders follow its lines."""

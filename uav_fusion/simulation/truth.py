@@ -116,6 +116,7 @@ class Truth:
         town, landscape = self._town, self._town.landscape
         areas = [landscape.roadway, landscape.corridor, landscape.river, *landscape.fields, *town.buildings]
         areas += [area for plot in town.plots for area in (plot.ground, *plot.paving)]
+        areas += [landscape.bridges, *(bay.centred_box(4.6, 2.2) for plot in town.plots for bay in plot.bays)]
         lines = [line for wing in town.wings for line in creases(wing)]
         lines += [street.centre_line for street in landscape.streets if street.is_main]
         lines += list(shapely.get_rings(shapely.get_parts(areas)))
