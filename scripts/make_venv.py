@@ -21,9 +21,7 @@ def has_own_ros() -> bool:
     if "ROS_DISTRO" not in os.environ:
         return False
     if find_spec("rclpy") is None:
-        sys.exit(
-            f"ROS is sourced, but {sys.executable} has no rclpy. Name its Python: make PYTHON=/usr/bin/python3"
-        )
+        sys.exit(f"ROS is sourced, but {sys.executable} has no rclpy. Try make PYTHON=/usr/bin/python3")
     return True
 
 

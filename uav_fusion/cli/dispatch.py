@@ -22,6 +22,7 @@ COMMANDS = {
     "station": "the ground node: keeps the mission",
     "replay": "publish a bag on its topics",
     "map": "make a mosaic and a map from photos, bags and SAR GeoTIFFs",
+    "view": "open a finished mission in the browser",
     "export": "write a mission as GIS files",
     "fuse": "register and fuse images of the same ground",
     "detect": "find lines, buildings and roads in images",

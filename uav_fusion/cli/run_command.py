@@ -16,17 +16,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from uav_fusion.ros.environment import require_ros
     from uav_fusion.ros.lifetime import StopFlag
-    from uav_fusion.ros.processes import first_exit, running
+    from uav_fusion.ros.processes import NodeProcesses
     from uav_fusion.settings.config_file import read_config
 
     plans = read_config(args.config)
     require_ros()
     stop = StopFlag()
     print("starting " + ", ".join(plan.name for plan in plans), file=sys.stderr)
-    with running(plans) as children:
+    with NodeProcesses() as nodes:
+        for plan in plans:
+            nodes.start(plan)
         while not stop.sleep(0.1):
-            if ended := first_exit(children):
-                name, status = ended
-                print(f"uav-fusion: {name} ended with status {status}; stopping the rest", file=sys.stderr)
-                return status if status >= 0 else 1
+            nodes.check()
     return 0

@@ -62,7 +62,7 @@ def _sides(image: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def to_uint8(image: np.ndarray) -> np.ndarray:
-    """A checked optical image in 8 bits. Deeper ones are stretched, with no-data as 0 and the rest above it."""
+    """A checked optical image in 8 bits. Deeper ones are stretched, with only no-data as 0."""
     if image.dtype == np.uint8:
         return image
     if image.dtype.kind == "c":

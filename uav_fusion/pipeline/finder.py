@@ -1,5 +1,6 @@
 """Find a frame's elements: first its lines, which are quick, then its objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +18,12 @@ from uav_fusion.settings.nodes import DetectorSettings
 
 @dataclass(frozen=True)
 class Sighting:
-    """What is found so far, with the working picture and all the lines in its pixels."""
+    """What is found so far, the working picture with all the lines in its pixels, and notes for the user."""
 
     observation: Observation
     picture: np.ndarray
     lines: np.ndarray
+    notes: Sequence[str] = ()
 
 
 class Finder:
@@ -48,12 +50,14 @@ class Finder:
         frame_gsd_m = info.view.gsd_m if info.view else settings.gsd_m
         gsd_m = frame_gsd_m * info.size[0] / picture.shape[1] or None
         if info.id.sensor == "sar":
-            objects, searched = built_up_areas(picture, gsd_m), ["built_up"]
+            objects, searched, notes = built_up_areas(picture, gsd_m), ["built_up"], []
         else:
-            objects = detect(picture, gsd_m, lines=sighting.lines, **settings.objects.as_options()).elements
-            searched = ["building", "road"]
+            found = detect(picture, gsd_m, lines=sighting.lines, **settings.objects.as_options())
+            objects, searched, notes = found.elements, list(found.classes), list(found.notes)
         elements = [*_enlarged(objects, picture, info.size), *known.elements]
-        return replace(sighting, observation=Observation(info, elements, (*known.searched, *searched)))
+        return replace(
+            sighting, observation=Observation(info, elements, (*known.searched, *searched)), notes=notes
+        )
 
 
 def _enlarged(elements: list[Element], picture: np.ndarray, size: tuple[int, int]) -> list[Element]:

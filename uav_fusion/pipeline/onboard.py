@@ -117,6 +117,8 @@ class Onboard:
         stream = self._streams[arrival.id.sensor]
         with stream.tally.guard():
             frame = self._intake.frame(arrival)
+            if why := self._intake.why_unplaced(arrival.id.sensor):
+                stream.tally.log_once(why)
             if is_keyframe := self._chooser.wants(frame, received_at_s):
                 self._send_keyframe(self._chooser.encode(frame))
                 stream.keyframes += 1
@@ -132,8 +134,12 @@ class Onboard:
 
     def _find_objects(self, job: tuple[Sighting, float]) -> None:
         sighting, received_at_s = job
-        with self._streams[sighting.observation.info.id.sensor].tally.guard():
-            self._publish(self._finder.find_objects(sighting), True, received_at_s)
+        tally = self._streams[sighting.observation.info.id.sensor].tally
+        with tally.guard():
+            sighting = self._finder.find_objects(sighting)
+            for note in sighting.notes:
+                tally.log_once(note)
+            self._publish(sighting, True, received_at_s)
 
     def _publish(self, sighting: Sighting, of_keyframe: bool, received_at_s: float) -> None:
         self._send_elements(sighting.observation.to_json(), of_keyframe)

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -31,8 +32,12 @@ class Station:
         self._tallies = {stream: Tally("", stream) for stream in (*TOPICS, "status", "map")}
         self._waiting: queue.Queue[tuple[str, Any, float]] = queue.Queue(_MAX_WAITING)
         self._closing = threading.Event()
-        for name, job in (("store", self._store), ("map", self._map)):
-            threading.Thread(target=job, name=f"uav_fusion {name}", daemon=True).start()
+        self._threads = [
+            threading.Thread(target=job, name="uav_fusion station", daemon=True)
+            for job in (self._store, self._map)
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def receive(self, stream: str, payload: bytes | str) -> None:
         """Take a message of one of `TOPICS`. Storage drops nothing, so this waits when the queue is full."""
@@ -51,14 +56,19 @@ class Station:
     def status_line(self) -> str:
         counts, totals = self.mission.counts(), self.mission.totals()
         return (
-            f"{len(self.live.drones())} drones, {counts['keyframes']} keyframes, {counts['observations']} with "
-            f"elements, {counts['matches']} fused; on the map: {totals['frames_placed']} frames, "
+            f"{len(self.live.drones())} drones, {counts['keyframes']} keyframes, "
+            f"{counts['observations']} with elements, {counts['matches']} matches; "
+            f"on the map: {totals['frames_placed']} frames, "
             f"{totals['buildings']} buildings, {totals['road_length_m']:.0f} m of road"
         )
 
-    def close(self) -> None:
-        """Stop mapping. What has arrived is still stored."""
+    def close(self, within_s: float) -> bool:
+        """Store what has arrived and stop mapping. Return whether both were done in time."""
         self._closing.set()
+        deadline_s = time.monotonic() + within_s
+        for thread in self._threads:
+            thread.join(max(0, deadline_s - time.monotonic()))
+        return not any(thread.is_alive() for thread in self._threads)
 
     def _store(self) -> None:
         while not (self._closing.is_set() and self._waiting.empty()):

@@ -58,11 +58,10 @@ class Tally:
         with self._lock:
             self._dropped[reason] += 1
 
-    def warn(self, cause: str, detail: str = "") -> None:
-        """Show `cause` in the status, and log it the first time, whatever numbers it holds."""
+    def log_once(self, cause: str, detail: str = "") -> None:
+        """Log `cause` the first time, whatever numbers it holds."""
         kind = re.sub(r"[-\d.]+", "", cause)
         with self._lock:
-            self._problem = (cause, self._clock())
             if kind in self._logged or len(self._logged) >= _MAX_CAUSES:
                 return
             self._logged.add(kind)
@@ -74,11 +73,14 @@ class Tally:
         try:
             yield
         except InputError as error:
-            self.drop("bad_message")
-            self.warn(f"dropped a message: {error}")
+            self._fail("bad_message", f"dropped a message: {error}")
         except Exception as error:  # One frame's failure must not end a flight.
-            self.drop("error")
-            self.warn(f"dropped a message after {error!r}", "\n" + traceback.format_exc())
+            self._fail("error", f"dropped a message after {error!r}", "\n" + traceback.format_exc())
+
+    def _fail(self, reason: str, cause: str, detail: str = "") -> None:
+        self._problem = (cause, self._clock())
+        self.log_once(cause, detail)
+        self.drop(reason)
 
     @property
     def heard(self) -> bool:

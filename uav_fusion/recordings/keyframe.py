@@ -78,7 +78,8 @@ class Keyframe:
 
         facts = {"format_version": FORMAT_VERSION, **frame.info.to_members(), "sar_scale": sar_scale}
         segments = [_segment(0xE1, _XMP + _PACKET.format(html.escape(dumps(facts), quote=False)).encode())]
-        if (blank := ~valid_mask(picture)).any():
+        blank = picture == 0 if sar_scale else ~valid_mask(picture)
+        if blank.any():
             bits = deflate(np.packbits(blank).tobytes())
             starts = range(0, len(bits), _SEGMENT_BYTES)
             segments += [_segment(0xE9, _NO_DATA + bits[start : start + _SEGMENT_BYTES]) for start in starts]

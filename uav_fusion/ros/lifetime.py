@@ -15,7 +15,7 @@ from typing import Any
 from uav_fusion.errors import InputError
 from uav_fusion.ros.environment import profile_variables, require_ros
 
-_GRACE_S = 1.0
+_GRACE_S = 0.7
 
 
 class StopFlag:
@@ -25,6 +25,11 @@ class StopFlag:
         self.raised = False
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._raise)
+
+    def release(self) -> None:
+        """Let the next signal end the process at once."""
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def _raise(self, *_: object) -> None:
         self.raised = True

@@ -18,7 +18,7 @@ def declare(node: Node, kind: type[Group], on_change: Callable[[Group], None]) -
 
     `on_change` gets all the settings whenever a live one is set.
     """
-    # rclpy has no public way to see the values given for names that are never declared, such as misspelt ones.
+    # rclpy has no public way to see values given for undeclared names, such as misspelt ones.
     settings = node_settings(kind, {name: given.value for name, given in node._parameter_overrides.items()})
     specs = kind.specs()
     for name, value in settings.as_options().items():

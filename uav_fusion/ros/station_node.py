@@ -45,7 +45,8 @@ class StationNode(BaseNode[StationSettings]):
         return self._station.healths()
 
     def close(self) -> None:
-        self._station.close()
+        if self._station.close(within_s=1):
+            self._station.mission.close()
 
     def _print_status(self) -> None:
         if (line := self._station.status_line()) != self._status_line:

@@ -88,6 +88,7 @@ class StationSettings(MappingSettings):
     mission_dir: str = setting("mission", "the mission's folder; an existing mission is carried on")
     host: str = setting("127.0.0.1", "the address that the page is served on; any other needs a token")
     port: int = setting(8080, "the page's port; 0 picks a free one", limits=(0, 65_535))
+    base_map: str = setting("", "address of tiles to show under the map, with {z}, {x} and {y} in it")
 
 
 NODES: dict[str, type[Settings]] = {

@@ -1,0 +1,75 @@
+"""The files beside the code agree with it."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import uav_fusion
+from uav_fusion.cli import main
+from uav_fusion.cli.dispatch import COMMANDS
+from uav_fusion.settings.config_file import read_config
+from uav_fusion.settings.nodes import NODES, node_settings
+
+ROOT = Path(__file__).parents[2]
+LAUNCH_FILES = sorted((ROOT / "launch").glob("*.xml"))
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_reference_and_the_config_are_current():
+    for path, text in runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))["files"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run scripts/write_reference.py"
+
+
+def test_the_config_holds_the_defaults():
+    plans = read_config(ROOT / "config" / "uav_fusion.yaml")
+    assert [plan.name for plan in plans] == ["fuser", "station"]
+    assert all(node_settings(NODES[plan.kind], plan.parameters) == NODES[plan.kind]() for plan in plans)
+
+
+def test_the_version_is_the_same_everywhere():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == uav_fusion.__version__
+    assert f'version="{uav_fusion.__version__}"' in (ROOT / "setup.py").read_text()
+
+
+def flags_of(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    return set(re.findall(r"--[a-z0-9-]+", capsys.readouterr().out))
+
+
+@pytest.mark.parametrize("path", LAUNCH_FILES, ids=lambda path: path.name)
+def test_launch_files_use_names_that_exist(path, capsys):
+    launch, text = ElementTree.parse(path).getroot(), path.read_text()
+    assert set(re.findall(r"\$\(var (\w+)\)", text)) == {arg.get("name") for arg in launch.iter("arg")}
+    assert all((ROOT / name).is_file() for name in re.findall(r'find-pkg-share uav_fusion\)/([^"]+)', text))
+    for node in launch.iter("node"):
+        assert node.get("pkg") == "uav_fusion"
+        assert node.get("name") == node.get("exec")
+        assert (ROOT / "scripts" / node.get("exec")).is_file()
+        given = {param.get("name"): param.get("value") for param in node.iter("param") if param.get("name")}
+        assert given.pop("use_sim_time")
+        NODES[node.get("exec")].of(given)
+    for executable in launch.iter("executable"):
+        program, command, *words = shlex.split(executable.get("cmd"))
+        assert program == "uav-fusion"
+        assert {word for word in words if word.startswith("--")} <= flags_of(command, capsys)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_pages_link_to_files_and_use_flags_that_exist(path, capsys):
+    text = path.read_text(encoding="utf-8")
+    assert not [
+        link for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text) if not (path.parent / link).exists()
+    ]
+    for command, rest in re.findall(r"uav-fusion ([a-z]+)([^\n`#|&;]*)", text):
+        assert command in COMMANDS
+        assert set(re.findall(r"--[a-z0-9-]+", rest)) <= flags_of(command, capsys), rest
+
+
+def test_the_public_interface_is_listed():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert not [name for name in (*uav_fusion.__all__, *COMMANDS) if f"`{name}" not in text]

@@ -1,0 +1,118 @@
+import json
+import threading
+
+import numpy as np
+import pytest
+from recordings.messages import base_telemetry, compressed, raw
+from scenes import GROUND, blocks, frame_of
+from waiting import wait_until
+
+from uav_fusion.pipeline.finder import Finder
+from uav_fusion.pipeline.onboard import Onboard
+from uav_fusion.settings.nodes import DetectorSettings
+
+IMAGE = blocks(0)
+
+
+class Drone:
+    def __init__(self, **settings):
+        self.keyframes, self.collections, self.may_send = [], [], threading.Event()
+        self.may_send.set()
+        self.onboard = Onboard(
+            "alpha", DetectorSettings.of(settings), self.keyframes.append, self._on_elements
+        )
+
+    def _on_elements(self, geojson, _):
+        self.collections.append(json.loads(geojson))
+        self.may_send.wait(60)
+
+    def health(self):
+        return self.onboard.healths()[0]
+
+    def settle(self):
+        def all_counted():
+            values = self.health().values
+            return values["received"] == values["used"] + values["dropped"] and values
+
+        return wait_until(all_counted, "every frame to be used or dropped")
+
+    def feed(self, message, sensor="optical"):
+        self.onboard.on_image(sensor, message, 42 * 10**9)
+        return self.settle()
+
+
+@pytest.fixture
+def drones():
+    made = []
+    yield lambda **settings: made.append(Drone(**settings)) or made[-1]
+    for drone in made:
+        drone.onboard.close()
+
+
+def test_slow_work_builds_no_backlog(drones):
+    drone = drones(find_objects=False)
+    drone.may_send.clear()
+    drone.onboard.on_image("optical", raw(IMAGE, stamp_s=1), 0)
+    wait_until(lambda: drone.collections, "the first frame")
+    for stamp_s in range(2, 12):
+        drone.onboard.on_image("optical", raw(IMAGE, stamp_s=stamp_s), 0)
+    drone.may_send.set()
+    assert drone.settle()["dropped_superseded"] == 9
+    assert [collection["stamp"] for collection in drone.collections] == [1, 11]
+
+
+def test_a_bad_message_is_counted_and_the_next_is_processed(drones):
+    drone = drones()
+    assert drone.feed(raw(IMAGE, "h264"))["dropped_bad_message"] == 1
+    assert "h264" in drone.health().message
+    assert drone.feed(raw(IMAGE, stamp_s=0))["used"] == 1
+    assert (drone.collections[0]["stamp"], drone.collections[0]["searched"]) == (
+        42,
+        ["line", "building", "road"],
+    )
+
+
+@pytest.mark.parametrize("sensor", ["optical", "sar"])
+def test_blank_frames_of_changing_size_give_no_elements(drones, sensor):
+    drone = drones()
+    blanks = [np.full((60, 80), value, np.float32) for value in (0, 255, np.nan)] + [
+        np.ones((1, 1), np.float32)
+    ]
+    for stamp_s, image in enumerate(blanks, 1):
+        drone.feed(raw(image, "32FC1", stamp_s), sensor)
+    assert [collection["features"] for collection in drone.collections] == [[]] * 4
+
+
+def test_a_frame_sent_both_raw_and_compressed_counts_once(drones):
+    drone = drones(find_objects=False)
+    for message in (raw(IMAGE), compressed(IMAGE)):
+        drone.onboard.on_image("optical", message, 0)
+    assert (drone.settle()["dropped_duplicate"], len(drone.collections)) == (1, 1)
+
+
+def test_telemetry_puts_frames_on_the_ground_and_its_lack_is_named(drones):
+    drone, image = drones(find_objects=False), blocks(0, (640, 480))
+    drone.feed(raw(image, stamp_s=1))
+    assert "gps/fix" in drone.health().message
+    for topic, message in base_telemetry(2).items():
+        drone.onboard.on_telemetry(topic, message, 0)
+    drone.feed(raw(image, stamp_s=2))
+    assert [collection["coordinate_frame"] for collection in drone.collections] == ["image", "wgs84"]
+    corners_m = GROUND.to_metres(drone.keyframes[1].info.view.footprint())
+    assert np.allclose(corners_m, [(-64, 48), (-64, -48), (64, -48), (64, 48)], atol=0.1)
+    assert drone.health().level == "ok"
+
+
+def test_the_strongest_500_lines_are_published():
+    lines = Finder(DetectorSettings()).find_lines(frame_of(blocks(0, (1280, 720)))).observation.elements
+    confidences = [line.confidence for line in lines]
+    assert len(lines) == 500
+    assert confidences == sorted(confidences, reverse=True)
+
+
+def test_lines_of_a_reduced_frame_are_in_its_original_pixels():
+    image = np.full((600, 900, 3), 60, np.uint8)
+    image[:, 450:] = 200
+    (line,) = Finder(DetectorSettings(max_side_px=300)).find_lines(frame_of(image)).observation.elements
+    assert line.shape.length > 500
+    assert np.allclose(np.array(line.shape.coords)[:, 0], 449.5, atol=1.6)

@@ -1,0 +1,58 @@
+import threading
+
+from waiting import wait_until
+
+from uav_fusion import InputError
+from uav_fusion.imaging.frame import FrameId
+from uav_fusion.pipeline.link import LinkLedger, ack_json
+from uav_fusion.pipeline.tally import Tally
+from uav_fusion.pipeline.worker import NewestWins
+
+
+def test_rate_latency_and_silence():
+    now = [0.0]
+    tally = Tally("alpha", "optical", lambda: now[0])
+    assert (tally.health("/topic").level, tally.health("/topic").message) == ("warn", "waiting for /topic")
+    for step in range(100):
+        now[0] = step / 10
+        received_at_s = tally.receive(1000)
+        now[0] += 0.02
+        tally.use(received_at_s)
+    health = tally.health("/topic")
+    assert health.level == "ok"
+    assert abs(health.values["rate_hz"] - 10) <= 0.2
+    assert (health.values["latency_ms"], health.values["received_kbit_s"]) == (20, 80)
+    now[0] += 6
+    assert (tally.health("/topic").level, tally.health().values["rate_hz"]) == ("stale", 0)
+
+
+def test_failures_are_counted_and_each_cause_is_logged_once(caplog):
+    tally = Tally("alpha", "optical")
+    for error in (InputError("5 bytes short"), InputError("70 bytes short"), ZeroDivisionError()):
+        with tally.guard():
+            raise error
+    values = tally.health().values
+    assert (values["dropped"], values["dropped_bad_message"], values["dropped_error"]) == (3, 2, 1)
+    assert ["bytes short" in record.message for record in caplog.records] == [True, False]
+
+
+def test_the_newest_job_wins_and_keys_take_turns():
+    done, may_go = [], threading.Event()
+    worker = NewestWins("test", lambda job: (done.append(job), may_go.wait(60)))
+    worker.offer("a", "a0")
+    wait_until(lambda: done, "the first job")
+    assert [worker.offer(job[0], job) for job in ("a1", "b1", "a2", "a3")] == [None, None, "a1", "a2"]
+    may_go.set()
+    wait_until(lambda: len(done) == 3, "the other jobs")
+    worker.close()
+    assert done == ["a0", "a3", "b1"]
+
+
+def test_acknowledgements_are_counted_once():
+    ledger, ids = LinkLedger("alpha"), [FrameId("alpha", "sar", "run", n) for n in range(3)]
+    for frame_id in ids:
+        ledger.on_sent(frame_id)
+    for text in (ack_json(keyframes=ids[:2]), ack_json(keyframes=ids[:1], elements=ids), "rubbish"):
+        ledger.on_ack(text)
+    values = ledger.health().values
+    assert (values["used"], values["unacknowledged"], values["dropped_bad_message"]) == (2, 1, 1)
