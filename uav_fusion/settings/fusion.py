@@ -22,7 +22,10 @@ class ClusterSettings(Settings):
 @dataclass(frozen=True)
 class RegistrationSettings(Settings):
     max_rotation_deg: float = setting(
-        15.0, "largest turn between the images when there is no prior; 180 is any heading", limits=(0, 180)
+        15.0, "largest turn between the images, or from the prior; 180 is any heading", limits=(0, 180)
+    )
+    max_scale_ratio: float = setting(
+        2.0, "largest ratio of the images' pixel sizes, or to the prior's; less refuses sooner", limits=(1, 8)
     )
     sar_scale: str = setting(
         "auto", "what SAR values mean; display is an uncalibrated picture", choices=SAR_SCALES
@@ -39,3 +42,13 @@ class BlendSettings(Settings):
     )
     weight: float = setting(0.5, "share of the moving image in the layers", limits=(0, 1), live=True)
     contours: bool = setting(False, "draw the moving image's cluster contours in turquoise", live=True)
+    despeckle: bool = setting(True, "calm SAR speckle with a Lee filter", live=True)
+
+
+@dataclass(frozen=True)
+class FuseSettings(BlendSettings, RegistrationSettings):
+    canvas: str = setting(
+        "auto",
+        "what the picture spans; auto is the reference for two images, and the union for more",
+        choices=("auto", "reference", "union"),
+    )

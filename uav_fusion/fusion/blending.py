@@ -1,0 +1,149 @@
+"""The fused pictures: two layers, colourised SAR, and a checkerboard."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uav_fusion.clustering import cluster
+from uav_fusion.fusion.geometry import area, corners, mapped
+from uav_fusion.fusion.pictures import picture_of
+from uav_fusion.fusion.prior import checked_transform
+from uav_fusion.imaging.arrays import valid_mask
+from uav_fusion.imaging.resizing import reduced, size_change, size_of
+from uav_fusion.imaging.sar import lee_filter
+from uav_fusion.settings.fusion import BlendSettings
+
+TURQUOISE = (64, 224, 208)
+
+_DEFAULTS = BlendSettings()
+_CHECKER_SQUARES = 8
+_CONTOUR_CLUSTERS = 3
+_CONTOUR_SIDE_PX = 512
+_CONTOUR_BLUR_PX = 3
+_DETAIL_SPREAD = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """An 8-bit picture of one kind, and the transform from its pixels to the canvas."""
+
+    picture: np.ndarray
+    kind: str
+    transform: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Layer:
+    rgb: np.ndarray
+    mask: np.ndarray  # uint8, as OpenCV wants it.
+
+
+def blend(
+    reference: np.ndarray,
+    moving: np.ndarray,
+    transform: np.ndarray,
+    *,
+    reference_kind: str = "optical",
+    moving_kind: str = "sar",
+    settings: BlendSettings = _DEFAULTS,
+) -> np.ndarray:
+    """An RGB picture of `reference`'s size, given the `transform` from `moving`'s pixels to its own."""
+    base = Placed(picture_of(reference, reference_kind, "reference"), reference_kind, np.eye(3))
+    over = Placed(
+        picture_of(moving, moving_kind, "moving"), moving_kind, checked_transform(transform, "transform")
+    )
+    return composed([base, over], size_of(base.picture), settings)
+
+
+def composed(images: Sequence[Placed], size: tuple[int, int], settings: BlendSettings) -> np.ndarray:
+    """The product on a canvas of this (width, height). The first image is the reference.
+
+    Images of its kind make the lower layer and the rest the upper; if all are alike, it lies alone below.
+    """
+    others = [image for image in images if image.kind != images[0].kind] or list(images[1:])
+    lower = _layer([image for image in images if image not in others], size, settings.despeckle)
+    upper = _layer(others, size, settings.despeckle)
+    both = lower.mask & upper.mask
+
+    if settings.product == "layers":
+        mixed = cv2.addWeighted(lower.rgb, 1 - settings.weight, upper.rgb, settings.weight, 0)
+    elif settings.product == "checkerboard":
+        mixed = cv2.copyTo(upper.rgb, _checkers(both), lower.rgb.copy())
+    elif (images[0].kind, others[0].kind) == ("sar", "optical"):
+        mixed = _colourised(upper.rgb, lower.rgb, both)
+    else:
+        mixed = _colourised(lower.rgb, upper.rgb, both)
+    cv2.copyTo(upper.rgb, 1 - lower.mask, mixed)
+    cv2.copyTo(lower.rgb, 1 - upper.mask, mixed)
+    if settings.contours:
+        mixed[_contours(upper)] = TURQUOISE
+    return mixed
+
+
+def _layer(images: Sequence[Placed], size: tuple[int, int], despeckle: bool) -> _Layer:
+    """Where images overlap, the earlier one shows."""
+    layer = _on_canvas(images[-1], size, despeckle)
+    for image in images[-2::-1]:
+        above = _on_canvas(image, size, despeckle)
+        layer = _Layer(cv2.copyTo(above.rgb, above.mask, layer.rgb.copy()), layer.mask | above.mask)
+    return layer
+
+
+def _on_canvas(image: Placed, size: tuple[int, int], despeckle: bool) -> _Layer:
+    own_size = size_of(image.picture)
+    scale = math.sqrt(area(mapped(image.transform, corners(own_size))) / math.prod(own_size))
+    # Warping alone would alias a picture that is much finer than the canvas.
+    picture = reduced(image.picture, math.ceil(max(own_size) * scale)) if 0 < scale < 0.7 else image.picture
+    transform = image.transform @ size_change(size_of(picture), own_size)
+    if despeckle and image.kind == "sar":
+        picture = lee_filter(picture)
+    mask = valid_mask(picture).view(np.uint8)
+    if size_of(picture) != size or not np.array_equal(transform, np.eye(3)):
+        mask = (cv2.warpPerspective(mask * np.uint8(255), transform, size) == 255).view(np.uint8)
+        picture = cv2.copyTo(cv2.warpPerspective(picture, transform, size), mask)
+    return _Layer(picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB), mask)
+
+
+def _checkers(overlap: np.ndarray) -> np.ndarray:
+    side = max(1, round(math.sqrt(cv2.countNonZero(overlap)) / _CHECKER_SQUARES))
+    rows, columns = ((np.arange(length) // side % 2).astype(np.uint8) for length in overlap.shape)
+    return rows[:, None] ^ columns
+
+
+def _colourised(colour: np.ndarray, detail: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """`colour`'s hues under `detail`'s brightness, which is brought to the same level."""
+    mixed = cv2.cvtColor(colour, cv2.COLOR_RGB2YCrCb)
+    brightness = cv2.cvtColor(detail, cv2.COLOR_RGB2GRAY)
+    mean, spread = (float(value[0, 0]) for value in cv2.meanStdDev(brightness, mask=overlap))
+    tones = cv2.mean(mixed, overlap)[0] + (np.arange(256) - mean) * _DETAIL_SPREAD / max(spread, 1)
+    mixed[..., 0] = cv2.LUT(brightness, np.clip(tones, 1, 255).astype(np.uint8))
+    return cv2.cvtColor(mixed, cv2.COLOR_YCrCb2RGB, dst=mixed)
+
+
+def _contours(layer: _Layer) -> np.ndarray:
+    """The borders between the clusters of a coarse partition of the layer, smoothed enough to be legible."""
+    size = size_of(layer.mask)
+    shrink = min(1, _CONTOUR_SIDE_PX / math.sqrt(max(cv2.countNonZero(layer.mask), 1)))
+    small = tuple(math.ceil(side * shrink) for side in size)
+    brightness, shares = (
+        cv2.GaussianBlur(
+            cv2.resize(plane, small, interpolation=cv2.INTER_AREA).astype(np.float32),
+            (0, 0),
+            _CONTOUR_BLUR_PX,
+        )
+        for plane in (cv2.cvtColor(layer.rgb, cv2.COLOR_RGB2GRAY), layer.mask * np.uint8(255))
+    )
+    smooth = 255 * brightness / np.maximum(shares, 1)
+    sample = smooth[shares > 127][::7]
+    if not sample.size:
+        return np.zeros(layer.mask.shape, bool)
+    means = np.sort(cluster(sample[None], superpixels=64).means(_CONTOUR_CLUSTERS)[:, 0])
+    smooth = cv2.resize(smooth, size)
+    labels = np.zeros(smooth.shape, np.uint8)
+    for border in (means[1:] + means[:-1]) / 2:
+        labels += smooth > border
+    pen = np.ones((1 + round(0.5 + 0.5 / shrink),) * 2, np.uint8)
+    return (cv2.dilate(labels, pen) != cv2.erode(labels, pen)) & (layer.mask > 0)

@@ -1,0 +1,105 @@
+"""One image of a pair, ready to be looked at from any angle and at any size."""
+
+import math
+
+import cv2
+import numpy as np
+
+from uav_fusion.fusion.geometry import area, corners, mapped, similarity
+from uav_fusion.imaging.arrays import valid_mask
+from uav_fusion.imaging.resizing import size_of
+
+# In a view, no-data is negative: so far below zero that no interpolation hides it.
+_NO_DATA = -1e9
+_LEVELS = np.arange(256)
+_SAMPLE_SIDE_PX = 128
+_SPREAD = 40
+
+
+class Pyramid:
+    """Halvings of an 8-bit picture's brightness, in which 0 is no-data.
+
+    Brightness is replaced by its rank, so that a sensor's tone curve or scale changes nothing.
+    """
+
+    def __init__(self, picture: np.ndarray) -> None:
+        grey = picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
+        valid = valid_mask(grey).view(np.uint8)
+        self._whole = bool(valid.all())
+        if not self._whole:  # Resampling and JPEG leave a dark fringe beside no-data.
+            valid = cv2.erode(valid, np.ones((3, 3), np.uint8))
+        step = max(1, min(grey.shape) // 256)
+        counts = _histogram(grey[::step, ::step], valid[::step, ::step])
+        ranks = 1.5 + 254 * (np.cumsum(counts) - counts / 2) / max(counts.sum(), 1)
+        ranked = cv2.LUT(grey, ranks.astype(np.uint8))
+        self._levels = [ranked if self._whole else ranked * valid]
+        self._floats: dict[int, np.ndarray] = {}
+
+        self.size = size_of(grey)
+        depth = max(0, round(math.log2(math.sqrt(grey.size) / _SAMPLE_SIDE_PX)))
+        sample = self._level(depth)
+        self.outline = corners(self.size) if self._whole else mapped(_from_level(depth), _hull(sample))
+        self.area_px = area(self.outline)
+
+        counts = _histogram(sample, sample)
+        shares = counts / max(counts.sum(), 1)
+        mean = shares @ _LEVELS
+        self.contrast = math.sqrt(shares @ (_LEVELS - mean) ** 2)
+        # Averaging flattens speckle more than it does a photo, so both are stretched to one range again.
+        self.tones = np.clip(128 + (_LEVELS - mean) * _SPREAD / max(self.contrast, 1), 0, 255).astype(np.intp)
+        self.tone_counts = np.bincount(self.tones, counts, 256)
+
+    def view(self, from_view: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        """A float32 picture of this (width, height), given the transform from its pixels to the image's."""
+        depth_at_middle = from_view[2] @ (size[0] / 2, size[1] / 2, 1)
+        step = math.sqrt(abs(np.linalg.det(from_view) / depth_at_middle**3))
+        depth = max(0, math.floor(math.log2(step / 0.8)))
+        if depth not in self._floats:
+            self._floats[depth] = cv2.LUT(
+                self._level(depth), np.where(_LEVELS, _LEVELS, _NO_DATA).astype(np.float32)
+            )
+        to_level = np.linalg.solve(_from_level(depth), from_view / from_view[2, 2])
+        how = {"flags": cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, "borderValue": _NO_DATA}
+        if to_level[2, :2].any():
+            return cv2.warpPerspective(self._floats[depth], to_level, size, **how)
+        return cv2.warpAffine(self._floats[depth], to_level[:2], size, **how)
+
+    def _level(self, depth: int) -> np.ndarray:
+        while len(self._levels) <= depth:
+            self._levels.append(_halved(self._levels[-1], self._whole))
+        return self._levels[depth]
+
+
+def _from_level(depth: int) -> np.ndarray:
+    return similarity(2**depth, 0, ((2**depth - 1) / 2,) * 2)
+
+
+def _histogram(picture: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    return cv2.calcHist(
+        [np.ascontiguousarray(picture)], [0], np.ascontiguousarray(mask), [256], [0, 256]
+    ).ravel()
+
+
+def _halved(level: np.ndarray, whole: bool) -> np.ndarray:
+    """Each pixel is the mean of the valid ones under it, so that scattered no-data does not spread."""
+    width, height = level.shape[1] // 2, level.shape[0] // 2
+    if not width or not height:
+        return np.zeros((1, 1), np.uint8)
+    even = level[: 2 * height, : 2 * width]
+    half = cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA)
+    if whole:
+        return half
+    shares = cv2.resize(
+        cv2.threshold(even, 0, 252, cv2.THRESH_BINARY)[1], (width, height), interpolation=cv2.INTER_AREA
+    )
+    return cv2.divide(half, shares, scale=252)
+
+
+def _hull(level: np.ndarray) -> np.ndarray:
+    valid = level > 0
+    rows = np.flatnonzero(valid.any(axis=1))
+    if not len(rows):
+        return np.zeros((0, 2))
+    ends = valid.argmax(axis=1)[rows], valid.shape[1] - 1 - valid[:, ::-1].argmax(axis=1)[rows]
+    points = np.column_stack([np.concatenate(ends), np.tile(rows, 2)]).astype(np.int32)
+    return cv2.convexHull(points).reshape(-1, 2).astype(float)

@@ -1,0 +1,113 @@
+"""Improve a transform by pairing patches of contour in a finer partition."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uav_fusion.fusion.docking import DockedPair
+from uav_fusion.fusion.geometry import area, grid_over, in_front, mapped, shared, similarity
+from uav_fusion.fusion.patches import climb, correlate_patches, own_peaks, read_tables
+
+_MIN_PATCHES = 8
+_MIN_CELL_PX = 1.0
+_EVEN = 0.5
+
+# Small motions of the plane: two shifts, turn, scale, two shears and two tilts.
+_MOTIONS = np.zeros((8, 3, 3))
+_MOTIONS[0, 0, 2] = _MOTIONS[1, 1, 2] = _MOTIONS[6, 2, 0] = _MOTIONS[7, 2, 1] = 1
+_MOTIONS[2:6, :2, :2] = [[[0, -1], [1, 0]], [[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One round of refinement. The overlap is cut into about `cells` squared, and those into patches."""
+
+    clusters: int
+    cells: int
+    patch_cells: int
+    radius_cells: int
+    freedoms: int  # 4 is a similarity, 6 affine and 8 projective.
+    stiffness: float = 0.0  # What bending a similarity by one cell must gain, in deviations.
+    cell_px: int = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A refined transform, and what it rests on."""
+
+    transform: np.ndarray
+    score: float  # The patches' summed correlation, in deviations of chance.
+    cell_px: float
+    from_cells: np.ndarray
+    points: np.ndarray
+    tables: np.ndarray
+    shifts: np.ndarray
+    start: np.ndarray
+    fields: tuple
+
+    def point_pairs(self) -> np.ndarray:
+        """N×2×2 (reference point, moving point) for the patches whose own best match is near the fit's."""
+        peaks = own_peaks(self.tables)
+        near = np.linalg.norm(peaks - self.shifts, axis=1) < 1.5
+        in_reference = mapped(self.from_cells, self.points[near] + peaks[near])
+        in_moving = mapped(np.linalg.solve(self.start, self.from_cells), self.points[near])
+        return np.stack([in_reference, in_moving], axis=1)
+
+
+def refined(pair: DockedPair, transform: np.ndarray, step: Step) -> Fit | None:
+    """None when the images have too little in common under `transform`."""
+    if not in_front(transform, pair.moving.outline):
+        return None
+    footprint = mapped(transform, pair.moving.outline)
+    overlap = shared(pair.reference.outline, footprint)
+    if not (overlap_px := area(overlap)):
+        return None
+    coarser_pixel = max(1, math.sqrt(area(footprint) / pair.moving.area_px))
+    cell_px = max(
+        math.sqrt(overlap_px) / step.cells,
+        np.ptp(overlap, axis=0).max() / (4 * step.cells),
+        _MIN_CELL_PX * coarser_pixel,
+    )
+    from_cells, size = grid_over(overlap, cell_px, step.patch_cells)
+    fixed = pair.field(pair.reference, from_cells, size, step.cell_px, step.clusters)
+    moving = pair.field(
+        pair.moving, np.linalg.solve(transform, from_cells), size, step.cell_px, step.clusters
+    )
+    tables, points, covered = correlate_patches(fixed, moving, step.patch_cells, step.radius_cells)
+    if len(tables) < _MIN_PATCHES:
+        return None
+
+    variances = np.square(tables).mean(axis=(1, 2)) + 1e-9
+    weights = (variances / covered) ** (-_EVEN / 2)
+    tables *= (weights / math.sqrt(variances @ weights**2)).astype(np.float32)[:, None, None]
+    motion, shifts = _best_motion(tables, points, step)
+    improved = from_cells @ motion @ np.linalg.solve(from_cells, transform)
+    score = float(read_tables(tables, shifts).sum())
+    return Fit(
+        improved / improved[2, 2],
+        score,
+        cell_px,
+        from_cells,
+        points,
+        tables,
+        shifts,
+        transform,
+        (fixed, moving),
+    )
+
+
+def _best_motion(tables: np.ndarray, points: np.ndarray, step: Step) -> tuple[np.ndarray, np.ndarray]:
+    """The 3×3 in cells that the patches favour, and the shift that it gives each."""
+    centre = points.mean(axis=0)
+    local = np.column_stack([points - centre, np.ones(len(points))])
+    moved = local @ _MOTIONS[: step.freedoms].transpose(0, 2, 1)
+    shifts = (moved[..., :2] - moved[..., 2:] * local[:, :2]).reshape(step.freedoms, -1)
+    # Independent modes, each moving the patches by one cell RMS, can be climbed one at a time.
+    gram = shifts @ shifts.T / len(points)
+    mixing = np.linalg.inv(np.linalg.cholesky(gram + np.diag(1e-6 * np.diag(gram) + 1e-9)))
+    modes = (mixing @ shifts).reshape(step.freedoms, -1, 2)
+    stiffness = np.where(np.arange(step.freedoms) < 4, 0.0, step.stiffness)
+    amounts = climb(tables, modes, stiffness, step.radius_cells / 4)
+    motion = np.eye(3) + np.tensordot(amounts @ mixing, _MOTIONS[: step.freedoms], 1)
+    return similarity(shift=centre) @ motion @ similarity(shift=-centre), np.tensordot(amounts, modes, 1)
