@@ -14,10 +14,13 @@ from uav_fusion.simulation.scene import Scene
 
 LAP_S = 40.0
 _CAMERA = Camera((640, 480), 500, 500, 319.5, 239.5)
-# The survey in frame pixels: how much ground it takes, the gap between its legs, and their length.
-_SURVEY_PX = (2100, 1800)
+# The survey in frame pixels: its extent, the room that frames need around it, and its legs.
+_SURVEY_PX = (1200, 900)
+_MARGINS_PX = 900
 _LEG_GAP_PX = 400
 _LEG_PX = 580
+_MIN_SCENE_PX = 1200
+_MAX_GSD_M = 0.5
 _GPS_BIAS_M = 1.2
 
 
@@ -116,7 +119,7 @@ class Drone:
         """The point that the sensor covers, the height, and the heading, pitch and roll."""
         position, heading_deg = self._circuit.at(t_s / LAP_S + self._start)
         sway = self._sway(t_s)
-        angles_deg = np.array([heading_deg, 0, 0]) + sway[:3] * (2.5, 1.5, 1.5)
+        angles_deg = np.array([heading_deg, 0, 0]) + sway[:3] * (2.5, 0.6, 0.6)
         wander_m = sway[3:5] * self._height_m * (0.05 if self.sensor == "sar" else 0.01)
         return position + wander_m, float(self._height_m * (1 + 0.01 * sway[5])), angles_deg
 
@@ -151,12 +154,16 @@ def fleet(scene: Scene, seed: int = 0, count: int = 3) -> list[Drone]:
     """
     if count < 1 or seed < 0:
         raise InputError(f"a fleet needs a drone and a seed of 0 or more, not {count} and {seed}")
-    gsd_m = float(min(*(scene.extent_m / _SURVEY_PX), max(scene.view.gsd_m, 0.5)))
+    # A small scene gets a tighter survey, and only then magnified frames. A large one is flown in its middle.
+    extent_m, scene_gsd_m = scene.extent_m, scene.view.gsd_m
+    whole_gsd_m = min(*extent_m / np.add(_SURVEY_PX, _MARGINS_PX), _MAX_GSD_M)
+    gsd_m = float(max(whole_gsd_m, min(scene_gsd_m, extent_m.min() / _MIN_SCENE_PX)))
+    unit_m = float(min(*(extent_m - _MARGINS_PX * gsd_m) / _SURVEY_PX, gsd_m))
     drones = []
     for index in range(count):
         wave, role = divmod(index, 3)
         side = 1 if role == 2 else -1
-        circuit = _Circuit(side * _LEG_GAP_PX * gsd_m, _LEG_GAP_PX * gsd_m / 2, _LEG_PX * gsd_m)
+        circuit = _Circuit(side * _LEG_GAP_PX * unit_m, _LEG_GAP_PX * unit_m / 2, _LEG_PX * unit_m)
         start = 0.382 * wave + (0.03 if role == 2 else 0.53)
         drones.append(Drone(scene, seed, index + 1, "sar" if role == 1 else "optical", circuit, gsd_m, start))
     return drones

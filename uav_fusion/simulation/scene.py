@@ -49,9 +49,9 @@ class Scene:
         """A photo holds no heights, so its radar is a guess: rough or green ground is bright."""
         picture = self._picture.astype(np.float32)
         grey = cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
-        sigma_px = max(1.0, 0.5 / self.view.gsd_m)
+        sigma_px = max(0.8, 0.25 / self.view.gsd_m)
         roughness = cv2.GaussianBlur(abs(grey - cv2.GaussianBlur(grey, (0, 0), sigma_px)), (0, 0), sigma_px)
         greenness = np.clip((2 * picture[..., 1] - picture[..., 0] - picture[..., 2]) / 30, 0, 1)
-        power = (0.004 + 0.04 * greenness + 0.003 * roughness**2) * valid_mask(self._picture)
+        power = (0.004 + 0.04 * greenness + 0.006 * roughness**1.5) * valid_mask(self._picture)
         flat = np.zeros_like(grey)
         return Layers(self._picture, cv2.merge([power.astype(np.float32), flat, flat]))
