@@ -1,0 +1,47 @@
+"""`uav-fusion view`"""
+
+import argparse
+import signal
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+from uav_fusion.cli.flags import add_flags, settings_from
+from uav_fusion.settings.nodes import StationSettings
+from uav_fusion.settings.schema import Settings, borrowed
+
+EXAMPLES = """
+uav-fusion view mission/
+uav-fusion view mission/ --host 0.0.0.0 --port 9000
+"""
+
+
+@dataclass(frozen=True)
+class _PageSettings(Settings):
+    host: str = borrowed(StationSettings, "host")
+    port: int = borrowed(StationSettings, "port")
+    base_map: str = borrowed(StationSettings, "base_map")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "mission", type=Path, metavar="MISSION_DIR", help="a station's mission, or the output of `map`"
+    )
+    add_flags(parser, _PageSettings, "page")
+
+
+def run(args: argparse.Namespace) -> int:
+    page, stop = settings_from(args, _PageSettings), threading.Event()
+
+    from uav_fusion.mapping import Mission
+    from uav_fusion.web import Server
+
+    with Mission(args.mission, create=False) as mission, Server(mission, **page.as_options()) as server:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stop.set())
+        print(f"open {server.url} (Ctrl+C to stop)", flush=True)
+        # A station that was killed leaves frames that are stored but not yet on the map.
+        while not stop.is_set() and mission.update():
+            pass
+        stop.wait()
+    return 0

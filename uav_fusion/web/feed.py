@@ -1,0 +1,86 @@
+"""Tell one page what has changed since it was last told."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+from uav_fusion.elements.geojson import dumps
+from uav_fusion.mapping import Mission, reviews
+from uav_fusion.mapping.reviews import Feature
+from uav_fusion.pipeline.live import LiveState
+
+FORMAT_VERSION = 1
+
+_OBJECTS = ("building", "road", "change")
+_STATUS_PERIOD_S = 0.4
+
+
+def status(live: LiveState | None) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "live": live is not None,
+        "paused": bool(live and live.paused),
+        "drones": live.drones() if live else {},
+        "warnings": live.warnings() if live else [],
+        "fusion": live.fusion() if live else None,
+    }
+
+
+class Feed:
+    """Holds only how far the page has got, so one that falls behind skips to the present."""
+
+    def __init__(self, mission: Mission, live: LiveState | None, base_map: str) -> None:
+        self._mission, self._live, self._base_map = mission, live, base_map
+        self._revision: int | None = None
+        self._has_lines = False
+        self._reviews: list[reviews.Review] = []
+        self._hosts: dict[int, Feature] = {}
+        self._track_serial = 0
+        self._status_at_s = -_STATUS_PERIOD_S
+
+    def next_update(self, with_lines: bool) -> str:
+        """JSON, or nothing when there is no news. Lines are most of a map, and wait until they are wanted."""
+        update: dict[str, Any] = {}
+        if self._revision is None:
+            update["mission"] = {"name": self._mission.folder.resolve().name, "base_map": self._base_map}
+        update |= self._map_news(with_lines)
+        update |= self._review_news(update)
+        if time.monotonic() - self._status_at_s >= _STATUS_PERIOD_S:
+            self._status_at_s = time.monotonic()
+            update["status"] = status(self._live)
+            if self._live:
+                self._track_serial, update["tracks"] = self._live.tracks(self._track_serial)
+        return dumps(update) if update else ""
+
+    def _map_news(self, with_lines: bool) -> dict[str, Any]:
+        mission, since = self._mission, self._revision
+        # Read first, so that what changes meanwhile is sent again and never missed.
+        revision, adding_lines = mission.revision, with_lines and not self._has_lines
+        if revision == since and not adding_lines:
+            return {}
+        changed = mission.elements(since or 0, (*_OBJECTS, "line") if self._has_lines else _OBJECTS)
+        lines = mission.elements(0, ("line",))["features"] if adding_lines else []
+        self._revision, self._has_lines = revision, self._has_lines or with_lines
+        return {
+            "elements": changed["features"] + lines,
+            "withdrawn": [] if since is None else changed["withdrawn"],
+            "repainted": [] if since is None else mission.repainted(since),
+            "totals": mission.totals(),
+        }
+
+    def _review_news(self, update: dict[str, Any]) -> dict[str, Any]:
+        stored = reviews.all_reviews(self._mission.records)
+        if stored != self._reviews:
+            classes = tuple({review.class_name for review in stored if review.element is not None})
+            candidates = self._mission.elements(0, classes)["features"] if classes else []
+        elif stored and (update.get("elements") or update.get("withdrawn")):
+            known = {feature["id"]: feature for feature in (*self._hosts.values(), *update["elements"])}
+            candidates = [known[key] for key in known.keys() - update["withdrawn"]]
+        else:
+            return {}
+        self._reviews, self._hosts = stored, reviews.hosts(stored, candidates)
+        return {
+            "reviews": [
+                asdict(review) | {"element": self._hosts.get(review.id, {}).get("id")} for review in stored
+            ]
+        }
