@@ -30,10 +30,10 @@ def disguised(crop: np.ndarray, foliage: list[np.ndarray], rng: np.random.Genera
     if rng.random() < 0.6:
         means = np.float32(cv2.mean(picture)[:3]) + 5
         picture = cv2.transform(picture, np.diag((means.mean() / means) ** rng.uniform(0.4, 1)))
-    if rng.random() < 0.3:
+    if rng.random() < 0.2:
         cover = cv2.GaussianBlur(label, (0, 0), rng.uniform(0.6, 1.5)).astype(np.float32) / 255
         picture = _mixed(picture, _recoloured(picture, rng) * np.float32(rng.uniform(0.5, 1.25)), cover)
-    if foliage and rng.random() < 0.3:
+    if foliage and rng.random() < 0.2:
         picture = _under_trees(picture, foliage[rng.integers(len(foliage))], rng)
     if rng.random() < 0.2:
         picture = _mixed(picture, picture * np.float32(rng.uniform(0.35, 0.7)), _blobs(rng, 4, 12))
@@ -93,7 +93,7 @@ def _degraded(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Blur or sharpen, then add noise and compression."""
     chance = rng.random()
     if chance < 0.35:
-        picture = cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.4, 1.4))
+        picture = cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.4, 1.3))
     elif chance < 0.6:
         amount = rng.uniform(0.3, 1.5)
         picture = cv2.addWeighted(picture, 1 + amount, cv2.GaussianBlur(picture, (0, 0), 1.0), -amount, 0)

@@ -7,11 +7,13 @@ import numpy as np
 import torch
 from augmentation import disguised, find_foliage
 from model import MEAN, SPREAD
+from paving import paved
 from tiles import CLASSES, Source
 from torch import Tensor
 from torch.nn import functional
 
 BATCH_SIZE = 16
+_BUILDING_CROPS = 11
 _BUILDING, _ROAD, _OUTLINE = range(3)
 
 
@@ -30,9 +32,12 @@ class Batches:
     def draw(self) -> tuple[Tensor, Tensor, Tensor]:
         pictures, targets, weights = [], [], []
         for index in range(BATCH_SIZE):
-            group, shares = self._groups[index % len(self._groups)]
+            group, shares = self._groups[0 if index < _BUILDING_CROPS else -1]
             source = group[self._rng.choice(len(group), p=shares)]
-            crop = disguised(source.crop(self._rng), self._foliage, self._rng)
+            crop = source.crop(self._rng)
+            if source.class_name == "buildings" and self._rng.random() < 0.25:
+                crop = paved(crop, self._rng)
+            crop = disguised(crop, self._foliage, self._rng)
             target, weight = supervision(np.ascontiguousarray(crop[..., 3]), source.class_name)
             pictures.append(crop[..., :3])
             targets.append(target)
@@ -51,7 +56,7 @@ def supervision(label: np.ndarray, class_name: str) -> tuple[np.ndarray, np.ndar
     target, weight = np.zeros((2, 3, *share.shape), np.float32)
     own, other = (_BUILDING, _ROAD) if class_name == "buildings" else (_ROAD, _BUILDING)
     target[own], weight[own] = share, 1
-    weight[other] = 0.5 * (share > 0.99)
+    weight[other] = share > 0.99
     if own == _BUILDING:
         target[_OUTLINE] = halved(cv2.morphologyEx(label, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)))
         weight[_OUTLINE] = 1

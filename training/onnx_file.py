@@ -14,7 +14,7 @@ from model import Network
 from onnx import helper, numpy_helper
 
 # The pixel sizes at which uav_fusion shows a picture to the network.
-METADATA = {"format_version": "1", "building_gsd_m": "0.45", "road_gsd_m": "0.9"}
+METADATA = {"format_version": "1", "building_gsd_m": "0.4", "road_gsd_m": "0.8"}
 _HALF = ".half"
 
 

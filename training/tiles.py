@@ -12,7 +12,7 @@ import numpy as np
 CLASSES = ("buildings", "roads")
 CROP_PX = 128
 # Each class is shown over a range of pixel sizes around the one at which it is searched.
-_GSD_RANGE_M = {"buildings": (0.3, 0.72), "roads": (0.6, 1.4)}
+_GSD_RANGE_M = {"buildings": (0.27, 0.6), "roads": (0.45, 1.2)}
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff")
 
 
@@ -49,7 +49,7 @@ class Source:
         step = np.exp(rng.uniform(*np.log(_GSD_RANGE_M[self.class_name]))) / tile.gsd_m
         reach = step * CROP_PX / 2
         centre = rng.uniform(0, (width, height))
-        if len(tile.labelled) and rng.random() < 0.6:
+        if len(tile.labelled) and rng.random() < 0.5:
             centre = np.array(divmod(rng.choice(tile.labelled), width)[::-1]) + rng.uniform(-reach, reach, 2)
         margin = np.minimum(0.8 * reach, (width / 2, height / 2))
         centre = np.clip(centre, margin, (width, height) - margin)

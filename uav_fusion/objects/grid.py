@@ -11,7 +11,7 @@ from uav_fusion.imaging.resizing import size_change, size_of
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`picture` is 8-bit RGB, black where `valid` is false. `to_image` is 3×3, to the first image's pixels."""
+    """`picture` is 8-bit RGB, black where `valid` is false. `to_image` is 3×3, to the image's pixels."""
 
     picture: np.ndarray
     valid: np.ndarray

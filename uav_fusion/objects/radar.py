@@ -8,9 +8,8 @@ import numpy as np
 from uav_fusion.elements import Element
 from uav_fusion.imaging.resizing import reduced, size_change, size_of
 from uav_fusion.imaging.sar import sar_to_uint8
-from uav_fusion.objects.search import checked_gsd_m
 from uav_fusion.objects.shapes import frame_box, moved, pixels_in, polygons_of, with_properties
-from uav_fusion.settings.objects import ObjectSettings
+from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
 
 # Walls answer from their foot and roofs lean towards the radar, so the echo lies around the outline.
 _LAYOVER_M = 3.0
@@ -50,10 +49,12 @@ def built_up_areas(sar: np.ndarray, gsd_m: float | None = None) -> list[Element]
     if min(small.shape) < 8 or not small.any():
         return []
     gsd_m *= picture.shape[1] / small.shape[1]
-    strong = (_brightness(small) > 2.5).astype(np.float32)
-    density = cv2.GaussianBlur(strong, (0, 0), max(_NEIGHBOURHOOD_M / gsd_m, 3))
+    brightness, reach_px = _brightness(small), max(_NEIGHBOURHOOD_M / gsd_m, 3)
+    # A wall's echo stands out from its surroundings, unlike a slope that faces the radar.
+    strong = (brightness > 2.2) & (brightness - cv2.GaussianBlur(brightness, (0, 0), reach_px) > 1.5)
+    density = cv2.GaussianBlur(strong.astype(np.float32), (0, 0), reach_px)
     rim, areas = frame_box(size_of(small)).boundary, []
-    for polygon in polygons_of((density > 0.08) & (small > 0)):
+    for polygon in polygons_of((density > 0.07) & (small > 0)):
         if polygon.area >= max(_SMALLEST_AREA_M2 / gsd_m**2, 60):
             window, inside = pixels_in(polygon, size_of(small))
             confidence = float(np.clip(0.25 + 2 * density[window][inside].mean(), 0, 0.9))

@@ -1,5 +1,7 @@
 """From a map of road probability to a connected network of centre lines."""
 
+from itertools import pairwise
+
 import cv2
 import numpy as np
 import shapely
@@ -36,7 +38,7 @@ def road_elements(probability: np.ndarray, grid: Grid, detail: Grid, seen: BaseG
         chances, fine = sampled(probability, path), moved_points(path, to_detail)
         hidden = (chances < _LIKELY) | hidden_points(detail, fine)
         width_m = measured_width_m(detail, fine, ~hidden, 2 * float(np.median(sampled(half_widths_m, path))))
-        for start, stop, is_hidden in _stretches(hidden, round(_SHORTEST_STRETCH_M / grid.gsd_m)):
+        for start, stop, is_hidden in stretches(hidden, round(_SHORTEST_STRETCH_M / grid.gsd_m)):
             line = shapely.LineString(moved_points(path[start : stop + 1], grid.to_image)).simplify(
                 tolerance_px
             )
@@ -72,7 +74,7 @@ def _bridged(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> 
     tree = shapely.STRtree(shapely.points(points))
     bridges: list[np.ndarray] = []
     reached = set()
-    for path in (way for path in paths for way in (path, path[::-1])):
+    for path in paths + [each[::-1] for each in paths]:
         tip, heading = path[-1], path[-1] - path[max(0, len(path) - 15)]
         inside = (tip >= 0).all() and (tip < probability.shape[::-1]).all()
         if counts[tuple(tip)] > 1 or tuple(tip) in reached or not inside or len(path) < 8:
@@ -91,7 +93,7 @@ def _bridged(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> 
     pieces = []
     for path in paths:
         cuts = [0, *(i for i in range(1, len(path) - 1) if tuple(path[i]) in reached), len(path) - 1]
-        pieces += [path[start : stop + 1] for start, stop in zip(cuts, cuts[1:], strict=False)]
+        pieces += [path[start : stop + 1] for start, stop in pairwise(cuts)]
     return pieces + bridges
 
 
@@ -114,7 +116,7 @@ def _without_scraps(paths: list[np.ndarray], shortest_px: float) -> list[np.ndar
     return [path for path in paths if lengths[leader(path[0])] >= shortest_px]
 
 
-def _stretches(hidden: np.ndarray, shortest: int) -> list[tuple[int, int, bool]]:
+def stretches(hidden: np.ndarray, shortest: int) -> list[tuple[int, int, bool]]:
     """(first point, last point, hidden) for each run, after short runs have joined their neighbours."""
     steady = ndimage.uniform_filter1d(hidden.astype(float), shortest | 1, mode="nearest") > 0.5
     cuts, last = [0], len(hidden) - 1

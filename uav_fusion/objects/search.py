@@ -15,6 +15,7 @@ from uav_fusion.objects.buildings import building_blobs, building_elements
 from uav_fusion.objects.grid import Grid
 from uav_fusion.objects.network import BUILDING, OUTLINE, ROAD, Network, load_network
 from uav_fusion.objects.roads import road_elements
+from uav_fusion.objects.rules import find_by_rules
 from uav_fusion.objects.shapes import (
     frame_box,
     moved,
@@ -23,19 +24,30 @@ from uav_fusion.objects.shapes import (
     polygons_of,
     with_properties,
 )
-from uav_fusion.settings.objects import GSD_LIMITS_M, ObjectSettings
-from uav_fusion.settings.schema import Spec
+from uav_fusion.segmentation import segment
+from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
 
 # Past these, a house or a road is only a few pixels wide.
 _COARSEST_GSD_M = {"building": 2.0, "road": 4.0}
 # Walls gain nothing from lines found in finer pixels.
 _LINE_GSD_M = 0.2
-_RULES_GSD_M = {"building": 0.45, "road": 0.9}
+_RULES_GSD_M = {"building": 0.4, "road": 0.8}
 _SMALLEST_SIDE_PX = 8
 
 
-def checked_gsd_m(gsd_m: object) -> float | None:
-    return None if gsd_m is None else Spec(1.0, "", GSD_LIMITS_M).checked("gsd_m (metres per pixel)", gsd_m)
+_Parts = tuple[list[Element], np.ndarray, list[Element]]
+"""Buildings as blobs, the chance of a roof, and roads."""
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Buildings, then roads. `roofs` is the chance of a roof in the pixels that the search works in."""
+
+    elements: list[Element]
+    roofs: np.ndarray
+
+    def of(self, class_name: str) -> list[Element]:
+        return [element for element in self.elements if element.class_name == class_name]
 
 
 @dataclass(frozen=True)
@@ -87,25 +99,21 @@ class Search:
             return _RULES_GSD_M[self.classes[0]]
         return self.network.building_gsd_m if "building" in self.classes else self.network.road_gsd_m
 
-    def elements_in(self, picture: np.ndarray, lines: np.ndarray | None = None) -> list[Element]:
-        """Buildings, then roads, in the pixels of an 8-bit picture."""
-        image = grid_of(picture, self.gsd_m)
-        detail = image.at(self.working_gsd_m) if self.classes else None
-        if not detail or min(detail.valid.shape) < _SMALLEST_SIDE_PX or _is_blank(detail):
-            return []
-        seen = _seen(detail, size_of(picture))
-        blobs, roads = _by_network(self, detail, seen) if self.network else _by_rules(image, detail, seen)
-        if blobs and lines is None:
-            lines = _lines(image)
-        buildings = building_elements(blobs, lines, self.gsd_m, seen) if lines is not None else []
-        return [
-            element
-            for element in buildings + roads
-            if element.class_name in self.classes and element.confidence >= self.min_confidence
-        ]
-
-    def reduced_by(self, factor: float) -> "Search":
-        return replace(self, gsd_m=self.gsd_m * factor)
+    def searched(self, image: Grid, lines: np.ndarray | None = None) -> Found:
+        """Search a picture whose `to_image` is the identity. Walls are snapped to `lines`, or to its own."""
+        detail = image.at(self.working_gsd_m)
+        if not self.classes or min(detail.valid.shape) < _SMALLEST_SIDE_PX or _is_blank(detail):
+            return Found([], np.zeros(detail.valid.shape, np.float32))
+        seen = _seen(detail, size_of(image.picture))
+        blobs, roofs, roads = (
+            _by_network(self, detail, seen) if self.network else _by_rules(image, detail, seen)
+        )
+        buildings = []
+        if blobs and "building" in self.classes:
+            buildings = building_elements(blobs, _lines(image) if lines is None else lines, image.gsd_m, seen)
+        return Found(
+            [element for element in buildings + roads if element.confidence >= self.min_confidence], roofs
+        )
 
 
 def grid_of(picture: np.ndarray, gsd_m: float) -> Grid:
@@ -129,26 +137,24 @@ def _seen(grid: Grid, size: tuple[int, int]) -> BaseGeometry:
 
 
 def _lines(image: Grid) -> np.ndarray:
-    from uav_fusion.segmentation import segment
-
     grid = image.at(max(image.gsd_m, _LINE_GSD_M))
     return moved_points(segment(grid.picture).lines.reshape(-1, 2), grid.to_image).reshape(-1, 4)
 
 
-def _by_network(search: Search, detail: Grid, seen: BaseGeometry) -> tuple[list[Element], list[Element]]:
+def _by_network(search: Search, detail: Grid, seen: BaseGeometry) -> _Parts:
     assert search.network
-    blobs = []
-    if "building" in search.classes:
-        building, outline = search.network.probabilities(detail.picture, BUILDING, OUTLINE)
-        blobs = moved(building_blobs(building * detail.valid, outline, detail.gsd_m), detail.to_image)
     coarse = detail.at(search.network.road_gsd_m)
     (road,) = search.network.probabilities(coarse.picture, ROAD)
-    return blobs, road_elements(road * coarse.valid, coarse, detail, seen)
+    roads = road_elements(road * coarse.valid, coarse, detail, seen)
+    if "building" not in search.classes:
+        return [], np.zeros(detail.valid.shape, np.float32), roads
+    roofs, outline = search.network.probabilities(detail.picture, BUILDING, OUTLINE)
+    # From twice as far, it is plainer that a motorway is not a roof.
+    roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
+    return moved(building_blobs(roofs, outline, detail.gsd_m), detail.to_image), roofs, roads
 
 
-def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> tuple[list[Element], list[Element]]:
-    from uav_fusion.objects.rules import find_by_rules
-
+def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> _Parts:
     found = find_by_rules(image.picture, image.gsd_m)
     blobs = [
         replace(region, shape=part)
@@ -157,13 +163,20 @@ def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> tuple[list[Eleme
         for part in polygon_parts(region.shape)
     ]
     surfaces = [region for region in found.regions if region.class_name == "road"]
+    roofs = _shares(found.buildings, detail)
     if not surfaces:
-        return blobs, []
+        return blobs, roofs, []
     coarse = detail.at(_RULES_GSD_M["road"])
-    share = cv2.resize(found.roads.astype(np.float32), size_of(coarse.picture), interpolation=cv2.INTER_AREA)
     tree, roads = shapely.STRtree([surface.shape for surface in surfaces]), []
-    for road in road_elements(cv2.GaussianBlur(share, (0, 0), 1), coarse, detail, seen):
+    for road in road_elements(
+        cv2.GaussianBlur(_shares(found.roads, coarse), (0, 0), 1), coarse, detail, seen
+    ):
         surface = surfaces[tree.nearest(road.shape.interpolate(0.5, normalized=True))]
         road = with_properties(road, reasons=surface.properties["reasons"])
         roads.append(replace(road, confidence=min(road.confidence, surface.confidence)))
-    return blobs, roads
+    return blobs, roofs, roads
+
+
+def _shares(mask: np.ndarray, grid: Grid) -> np.ndarray:
+    """How much of each of the grid's pixels a mask of the image covers."""
+    return cv2.resize(mask.astype(np.float32), size_of(grid.picture), interpolation=cv2.INTER_AREA)

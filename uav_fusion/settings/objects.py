@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
-from uav_fusion.settings.schema import Settings, setting
+from uav_fusion.settings.schema import Settings, Spec, setting
 
-GSD_LIMITS_M = (0.001, 1000.0)
+_GSD_LIMITS_M = (0.001, 1000.0)
+
+
+def checked_gsd_m(gsd_m: object) -> float | None:
+    return None if gsd_m is None else Spec(1.0, "", _GSD_LIMITS_M).checked("gsd_m (metres per pixel)", gsd_m)
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class ObjectSettings(Settings):
     )
     model: str = setting("", "an ONNX file written by training/train.py; empty for the shipped one")
     assumed_gsd_m: float = setting(
-        0.25, "the metres per pixel assumed where nothing tells them", limits=GSD_LIMITS_M, live=True
+        0.25, "the metres per pixel assumed where nothing tells them", limits=_GSD_LIMITS_M, live=True
     )
     min_confidence: float = setting(0.0, "leave out what is less sure than this", limits=(0, 1), live=True)
 

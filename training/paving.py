@@ -1,0 +1,68 @@
+"""Pave the ground between buildings. Yards and motorways look like roofs, and are rare in the data."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+from tiles import CROP_PX
+
+# Paving is drawn upright at twice the crop's size, then turned and reduced.
+_SIDE_PX = 2 * CROP_PX
+_PAINTS = np.array(
+    [(240, 240, 240), (25, 25, 30), (160, 165, 170), (70, 75, 85), (150, 40, 40), (50, 70, 130)]
+)
+
+
+def paved(crop: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A crop labelled for buildings, with a yard or a wide road under them. The label stays as it is."""
+    tone = rng.uniform(60, 215) * (1 + rng.uniform(-0.03, 0.1) * np.array([1, 0.2, -1]))
+    layer = np.zeros((_SIDE_PX, _SIDE_PX, 4), np.uint8)
+    layer[..., :3] = tone.clip(0, 255)
+    (_motorway if rng.random() < 0.4 else _yard)(layer, rng)
+    turn = cv2.getRotationMatrix2D((CROP_PX, CROP_PX), rng.uniform(0, 360), rng.uniform(0.4, 0.85))
+    turn[:, 2] += rng.uniform(-25, 25, 2) - CROP_PX / 2
+    layer = cv2.warpAffine(cv2.blur(layer, (2, 2)), turn, (CROP_PX, CROP_PX), borderMode=cv2.BORDER_WRAP)
+
+    # Some of the real ground shows through, as stains and as the buildings' shadows.
+    grey = cv2.cvtColor(crop, cv2.COLOR_RGBA2GRAY).astype(np.float32) + 10
+    relative = grey / np.median(grey)
+    beside = cv2.blur(crop[..., 3], (11, 11)) > 10
+    shading = relative ** rng.uniform(0.03, 0.25) * np.where(beside, np.minimum(1.4 * relative, 1), 1)
+    cover = layer[..., 3] / np.float32(255) * (1 - cv2.dilate(crop[..., 3], None) / np.float32(255))
+    paving = (layer[..., :3] * shading[..., None]).clip(0, 255).astype(np.uint8)
+    return np.dstack([cv2.blendLinear(crop[..., :3], paving, 1 - cover, cover), crop[..., 3]])
+
+
+def _motorway(layer: np.ndarray, rng: np.random.Generator) -> None:
+    lanes = int(rng.integers(2, 9))
+    top = CROP_PX - 7 * lanes
+    wear = cv2.resize(rng.normal(1, rng.uniform(0.01, 0.07), (64, 3)), (_SIDE_PX, _SIDE_PX))
+    layer[..., :3] = (layer[..., :3] * wear[..., None]).clip(0, 255)
+    if rng.random() < 0.5:  # A bridge casts a shadow, as a roof does.
+        layer[top - rng.integers(7, 22) : top - 5] = (20, 22, 28, 230)
+    layer[top - 5 : top + 14 * lanes + 5, :, 3] = 255
+    for lane in range(lanes + 1):
+        painted = np.arange(_SIDE_PX) % 43 < (43 if lane in (0, lanes) else 13)
+        layer[top + 14 * lane, painted, :3] = 235
+    for _ in range(rng.integers(0, 2 * lanes)):
+        _car(layer, rng.integers(_SIDE_PX - 20), top + 14 * rng.integers(lanes) + 3, 18, 7, rng)
+
+
+def _yard(layer: np.ndarray, rng: np.random.Generator) -> None:
+    for _ in range(rng.integers(1, 4)):
+        (left, top), (right, bottom) = rng.integers(0, 105, 2), rng.integers(150, _SIDE_PX, 2)
+        corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
+        ragged = corners + rng.normal(0, rng.choice((1, 20)), (4, 2))
+        layer[..., 3] |= cv2.fillPoly(np.zeros(layer.shape[:2], np.uint8), [ragged.astype(np.int32)], 255)
+    filled = rng.uniform(0.05, 0.9)
+    for y in range(top + 3, bottom - 20, int(rng.integers(24, 70))):
+        for x in range(left + 3, right - 10, 10):
+            if rng.random() < filled:
+                _car(layer, x, y + rng.integers(3), 7, 17, rng)
+
+
+def _car(layer: np.ndarray, x: int, y: int, width: int, height: int, rng: np.random.Generator) -> None:
+    layer[y + 2 : y + height + 2, x + 2 : x + width + 2, :3] //= 3
+    body = layer[y : y + height, x : x + width, :3]
+    body[:] = _PAINTS[rng.integers(len(_PAINTS))]
+    (body if height > width else body.swapaxes(0, 1))[[4, 5, 6, 13]] //= 4

@@ -1,0 +1,117 @@
+"""The public call that finds what changed between two images."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import cv2
+import numpy as np
+
+from uav_fusion.change.kinds import changed_areas, changed_buildings, covered_roads
+from uav_fusion.change.pair import Pair
+from uav_fusion.elements import Element
+from uav_fusion.elements.overlay import drawn, with_legend
+from uav_fusion.errors import InputError
+from uav_fusion.fusion import Registration, register
+from uav_fusion.imaging.arrays import checked_image, to_uint8
+from uav_fusion.imaging.resizing import reduced, size_change, size_of
+from uav_fusion.objects.grid import Grid
+from uav_fusion.objects.search import Search, grid_of
+from uav_fusion.objects.shapes import mask_of, moved
+from uav_fusion.settings.objects import ChangeSettings
+
+_PICTURE_SIDE_PX = (640, 2048)
+
+
+class NotRegisteredError(InputError):
+    """The two images could not be brought onto one grid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """Elements of class `change`, in the later image's pixels.
+
+    Their `kind` is building_appeared, building_destroyed, road_covered or area_changed. `transform` is the
+    3×3 from the earlier image's pixels that was used, and `registration` is None if none was tried.
+    """
+
+    elements: list[Element]
+    transform: np.ndarray
+    registration: Registration | None
+    gsd_m: float
+    gsd_assumed: bool
+    notes: tuple[str, ...]
+    _before: np.ndarray = field(repr=False)
+    _after: np.ndarray = field(repr=False)
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        """The buildings that appeared or were destroyed."""
+        shapes = (each.shape for each in self.elements if each.properties["kind"].startswith("building"))
+        return mask_of(shapes, size_of(self._after))
+
+    @cached_property
+    def picture(self) -> np.ndarray:
+        """Before and after side by side, in RGB, with the changes drawn on both."""
+        scale = float(np.clip(max(self._after.shape), *_PICTURE_SIDE_PX)) / max(self._after.shape)
+        after = grid_of(self._after, 1.0).at(1 / scale)
+        before = warped(self._before, self.transform, after)
+        kinds = sorted({element.properties["kind"] for element in self.elements})
+        left, right = (drawn(grid.picture, self.elements, scale) for grid in (before, after))
+        return with_legend(np.hstack([left, np.full_like(left[:, :6], 24), right]), kinds, "before | after")
+
+
+def changes(before: np.ndarray, after: np.ndarray, gsd_m: float | None = None, **options: Any) -> Changes:
+    """Register two optical images of one place, even out their light, and report what changed.
+
+    `gsd_m` is `after`'s metres per pixel. `options` are those of `ChangeSettings`. No-data in either image is
+    never a change.
+    """
+    settings = ChangeSettings.of(options)
+    search = Search.planned(gsd_m, replace(settings, min_confidence=0))
+    old, new = to_uint8(checked_image(before, "before")), to_uint8(checked_image(after, "after"))
+    transform, registration, notes = _alignment(old, new, settings.align)
+    grid = grid_of(new, search.gsd_m).at(search.working_gsd_m)
+    pair = Pair(warped(old, transform, grid), grid)
+    found = _compared(pair, search, settings.min_area_m2) if pair.valid.sum() > 256 else []
+    elements = moved([each for each in found if each.confidence >= settings.min_confidence], grid.to_image)
+    notes += search.notes
+    return Changes(elements, transform, registration, search.gsd_m, search.gsd_assumed, notes, old, new)
+
+
+def _alignment(
+    before: np.ndarray, after: np.ndarray, align: str
+) -> tuple[np.ndarray, Registration | None, tuple[str, ...]]:
+    same_size = size_of(before) == size_of(after)
+    if align == "never":
+        if not same_size:
+            raise InputError(f"align is never, but the sizes differ: {size_of(before)} and {size_of(after)}")
+        return np.eye(3), None, ()
+    for max_rotation_deg in (15, 180):
+        registration = register(after, before, moving_kind="optical", max_rotation_deg=max_rotation_deg)
+        if registration.accepted and registration.transform is not None:
+            return registration.transform, registration, ()
+    refusal = f"the images could not be registered ({registration.reason})"
+    if align == "always" or not same_size:
+        raise NotRegisteredError(refusal)
+    return np.eye(3), registration, (f"{refusal}, so they are compared as they lie",)
+
+
+def warped(picture: np.ndarray, to_image: np.ndarray, grid: Grid) -> Grid:
+    """A picture on a grid, given the 3×3 from its pixels to those of the grid's image."""
+    to_grid = np.linalg.inv(grid.to_image) @ to_image
+    scale = np.sqrt(abs(np.linalg.det(to_grid[:2, :2] / to_grid[2, 2])))
+    small = grid_of(reduced(picture, max(1, round(max(picture.shape[:2]) * scale))), grid.gsd_m)
+    to_grid = to_grid @ size_change(size_of(small.picture), size_of(picture))
+    size = size_of(grid.picture)
+    warped = cv2.warpPerspective(small.picture, to_grid, size, None, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE)
+    inner = cv2.erode(small.valid.view(np.uint8), np.ones((3, 3), np.uint8))
+    valid = cv2.warpPerspective(inner, to_grid, size, None, cv2.INTER_NEAREST) > 0
+    return replace(grid, picture=warped * valid[..., None], valid=valid)
+
+
+def _compared(pair: Pair, search: Search, smallest_m2: float) -> list[Element]:
+    before, after = (search.searched(replace(grid, to_image=np.eye(3))) for grid in (pair.before, pair.after))
+    buildings = changed_buildings(pair, after.of("building"), before.roofs, "building_appeared")
+    buildings += changed_buildings(pair, before.of("building"), after.roofs, "building_destroyed")
+    return buildings + covered_roads(pair, before.of("road")) + changed_areas(pair, buildings, smallest_m2)
