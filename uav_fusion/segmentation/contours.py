@@ -28,14 +28,16 @@ def trail_contours(scene: Scene, trails: Trails) -> np.ndarray:
 
 def merged(contours: np.ndarray) -> np.ndarray:
     """H×W from H×W×C. A contour that lies a pixel apart in two channels is drawn once."""
-    first, *others = (contours[..., channel] for channel in np.argsort(-contours.sum(axis=(0, 1))))
-    mask = first.copy()
+    first, *others = np.argsort(-np.count_nonzero(contours, axis=(0, 1)), kind="stable")
+    mask = contours[..., first].copy()
     for other in others:
-        mask |= other & ~cv2.dilate(mask.view(np.uint8), None).view(bool)
+        beside = cv2.dilate((mask & ~contours[..., other]).view(np.uint8), None).view(bool)
+        mask |= contours[..., other] & ~beside
     return mask
 
 
-def along(lines: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """H×W: the pixels within about two of a line."""
+def beside_lines(contours: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The H×W×C contours that are within about two pixels of a line."""
     ends = list(np.rint(lines).astype(np.int32).reshape(-1, 2, 2))
-    return cv2.polylines(np.zeros(shape[:2], np.uint8), ends, False, 1, 4).view(bool)
+    near = cv2.polylines(np.zeros(contours.shape[:2], np.uint8), ends, False, 1, 4)
+    return contours & near.view(bool)[..., None]

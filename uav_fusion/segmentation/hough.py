@@ -10,7 +10,7 @@ from uav_fusion.segmentation.ants import Trails
 from uav_fusion.settings.lines import LineSettings
 
 _SPREAD_RAD = 0.21  # Either side of a trail's chord.
-_OVERHANG_PX = 1.0  # Smoothing rounds a corner off, so a trail stops short of it.
+_OVERHANG_PX = 1.5  # Smoothing rounds a corner off, so a trail stops short of it.
 
 
 def hough_lines(trails: Trails, shape: tuple[int, ...], settings: LineSettings) -> np.ndarray:

@@ -1,13 +1,14 @@
 """`segment`: contours by ants or by Canny, then straight lines by Hough."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from uav_fusion.segmentation.ants import Trails, colony_trails
+from uav_fusion.segmentation.ants import colony_trails
 from uav_fusion.segmentation.canny import canny_lines, channels_on
-from uav_fusion.segmentation.contours import along, merged, shown_in, trail_contours
+from uav_fusion.segmentation.contours import beside_lines, shown_in, trail_contours
 from uav_fusion.segmentation.cues import cues_of
 from uav_fusion.segmentation.gradients import Field, gradient_field
 from uav_fusion.segmentation.hough import hough_lines
@@ -16,8 +17,11 @@ from uav_fusion.segmentation.preparation import Scene, prepare
 from uav_fusion.segmentation.ranking import confidences
 from uav_fusion.segmentation.result import Segmentation
 from uav_fusion.segmentation.sides import sides_of
-from uav_fusion.segmentation.speckle import SIGNIFICANT, significance
+from uav_fusion.segmentation.significance import significance, significant_count
 from uav_fusion.settings.lines import LineSettings
+
+_COARSE_DISCOUNT = 0.85  # Of two copies of an edge, the one found at full size is the better placed.
+_EVEN_ODDS = 8.0  # The significance of a SAR line whose confidence is a half.
 
 
 def segment(
@@ -31,40 +35,47 @@ def segment(
     """
     settings = LineSettings.of({"method": method, **options})
     scene = prepare(image, kind, sar_scale)
+    return (_in_sar if scene.kind == "sar" else _in_photo)(scene, settings)
+
+
+def _candidates(scene: Scene, settings: LineSettings) -> tuple[np.ndarray, Field, Callable[[], np.ndarray]]:
+    """Unranked lines, the gradient, and a function that draws each channel's contours."""
     field = gradient_field(scene.picture, scene.usable)
-
-    found: Trails | np.ndarray
-    if settings.method == "ants":
-        found = colony_trails(field, settings)
-        lines = hough_lines(found, scene.usable.shape, settings)
-    else:
-        lines, found = canny_lines(scene, field.floor, settings)
-    lines, confidence, channels = _ranked(lines, scene, field)
-    if not isinstance(found, Trails):
-        kept = first_copies(lines, *scene.usable.shape)
-        lines, confidence, channels = lines[kept], confidence[kept], channels_on(lines[kept], found)
-    return Segmentation(lines, confidence, channels, scene.kind, partial(_contours, scene, found, lines))
+    if settings.method == "canny":
+        lines, contours = canny_lines(scene, field.floor, settings)
+        return lines, field, lambda: contours
+    trails = colony_trails(field, settings)
+    return hough_lines(trails, scene.usable.shape, settings), field, partial(trail_contours, scene, trails)
 
 
-def _ranked(lines: np.ndarray, scene: Scene, field: Field) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The lines worth keeping, strongest first, with their confidence and channels."""
+def _in_photo(scene: Scene, settings: LineSettings) -> Segmentation:
+    lines, field, draw = _candidates(scene, settings)
     if not len(lines):
-        return lines, np.zeros(0), np.zeros((0, scene.picture.shape[2]), bool)
-    if scene.kind == "sar":
-        scores = significance(lines, field)
-        lines, scores = lines[scores >= SIGNIFICANT], scores[scores >= SIGNIFICANT]
-        confidence, channels = 1 - 0.8 * SIGNIFICANT / scores, np.ones((len(lines), 1), bool)
+        return Segmentation(lines, np.zeros(0), np.zeros((0, scene.picture.shape[2]), bool), scene.kind, draw)
+    sides = sides_of(lines, scene.picture, field.gradient)
+    confidence = confidences(cues_of(lines, sides, field.floor))
+    order = np.argsort(-confidence, kind="stable")
+    if settings.method == "canny":
+        order = order[first_copies(lines[order], *scene.usable.shape, 1)]
+        channels = channels_on(lines[order], draw())
     else:
-        sides = sides_of(lines, scene.picture, field.gradient)
-        confidence = confidences(cues_of(lines, sides, field.floor))
-        channels = shown_in(np.abs(sides.colours[0, 0] - sides.colours[1, 0])[: scene.picture.shape[2]])
-    order = np.argsort(-confidence)
-    return lines[order], confidence[order], channels[order]
+        steps = np.abs(sides.colours[0, 0] - sides.colours[1, 0])
+        channels = shown_in(steps[: scene.picture.shape[2]])[order]
+    return Segmentation(lines[order], confidence[order], channels, scene.kind, draw)
 
 
-def _contours(scene: Scene, found: Trails | np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The contours as H×W, and by channel as H×W×C."""
-    contours = trail_contours(scene, found) if isinstance(found, Trails) else found
-    if scene.kind == "sar":  # The others are speckle.
-        contours = contours & along(lines, contours.shape)[..., None]
-    return contours.any(axis=2) if isinstance(found, Trails) else merged(contours), contours
+def _in_sar(scene: Scene, settings: LineSettings) -> Segmentation:
+    """Search at full size and at half, where a faint edge rises out of the speckle."""
+    fine, field, draw = _candidates(scene, settings)
+    coarse, coarse_field, _ = _candidates(scene.halved(), settings)
+    lines = np.vstack([fine, 2 * coarse])
+    scores = np.append(significance(fine, field), significance(coarse, coarse_field))
+    order = np.argsort(-scores, kind="stable")
+    order = order[: significant_count(scores[order], scene.usable.size)]
+
+    scores[len(fine) :] *= _COARSE_DISCOUNT
+    order = order[np.argsort(-scores[order], kind="stable")]
+    order = order[first_copies(lines[order], *scene.usable.shape, 2)]
+    lines, odds = lines[order], (scores[order] / _EVEN_ODDS) ** 2
+    channels = np.ones((len(lines), 1), bool)
+    return Segmentation(lines, odds / (1 + odds), channels, scene.kind, lambda: beside_lines(draw(), lines))

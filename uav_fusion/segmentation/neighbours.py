@@ -77,8 +77,8 @@ def _corners(
 
 
 @fast_kernel
-def first_copies(lines: np.ndarray, height: int, width: int) -> np.ndarray:
-    """False for each line that mostly runs along lines before it."""
+def first_copies(lines: np.ndarray, height: int, width: int, reach_px: int) -> np.ndarray:
+    """False for each line that mostly runs within `reach_px` of lines before it."""
     owners = np.full((height, width), -1, np.int32)
     kept, ways = np.zeros(len(lines), np.bool_), np.empty((len(lines), 2))
     for index in range(len(lines)):
@@ -94,5 +94,7 @@ def first_copies(lines: np.ndarray, height: int, width: int) -> np.ndarray:
         kept[index] = covered < _COVERED * steps
         for step in range(steps if kept[index] else 0):
             x, y = int(x1 + step * way_x), int(y1 + step * way_y)
-            owners[max(0, y - 1) : y + 2, max(0, x - 1) : x + 2] = index
+            for v in range(max(0, y - reach_px), min(height, y + reach_px + 1)):
+                for u in range(max(0, x - reach_px), min(width, x + reach_px + 1)):
+                    owners[v, u] = index
     return kept

@@ -14,7 +14,7 @@ KINDS = ("auto", "optical", "sar")
 
 # How far the filters, and a JPEG's ringing, carry a no-data border into the picture.
 _OPTICAL_REACH_PX = 4
-_SAR_REACH_PX = 7
+_SAR_REACH_PX = 6
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,11 @@ class Scene:
     picture: np.ndarray
     usable: np.ndarray
     kind: str
+
+    def halved(self) -> "Scene":
+        """Pixel (x, y) of the result is pixel (2x, 2y) of this."""
+        picture = np.atleast_3d(cv2.pyrDown(self.picture))
+        return Scene(picture, _shrunk(self.usable[::2, ::2].copy(), 2), self.kind)
 
 
 def prepare(image: np.ndarray, kind: str, sar_scale: str) -> Scene:
@@ -68,7 +73,7 @@ def _is_grey(pixels: np.ndarray) -> bool:
 
 
 def _is_drawing(pixels: np.ndarray, valid: np.ndarray) -> bool:
-    """Whether these are flat shapes on a black ground, such as a mask, and not a photo in a no-data collar."""
+    """Whether these are flat shapes on a black ground, such as a mask, and not a photo amid no-data."""
     if not valid.any() or any(side.any() for side in (valid[0], valid[-1], valid[:, 0], valid[:, -1])):
         return False
     same = (pixels[1:] == pixels[:-1]).reshape(*valid[1:].shape, -1).all(axis=2)

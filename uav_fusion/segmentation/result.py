@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from uav_fusion.elements import Element
+from uav_fusion.segmentation.contours import merged
 
 _ORIGINS = np.array(["natural", "natural", "uncertain", "man-made"])
 _CHANNEL_NAMES = ("", "r", "g", "rg", "b", "rb", "gb", "rgb")
@@ -26,22 +27,22 @@ class Segmentation:
     confidence: np.ndarray
     channels: np.ndarray
     kind: str
-    # Drawn only when asked for: a detector needs the lines alone.
-    _draw_contours: Callable[[], tuple[np.ndarray, np.ndarray]] = field(repr=False)
+    # Called only on demand: a detector needs the lines alone.
+    _draw_contours: Callable[[], np.ndarray] = field(repr=False)
 
     @cached_property
-    def _drawn(self) -> tuple[np.ndarray, np.ndarray]:
+    def _by_channel(self) -> np.ndarray:
         return self._draw_contours()
 
-    @property
+    @cached_property
     def contours(self) -> np.ndarray:
         """H×W mask of thin contours."""
-        return self._drawn[0]
+        return merged(self._by_channel)
 
     @property
     def pseudo_colour(self) -> np.ndarray:
-        """H×W×3: each contour in the channels that show it, so white is man-made and a pure colour natural."""
-        return np.broadcast_to(self._drawn[1], (*self.contours.shape, 3)) * np.uint8(255)
+        """H×W×3: each contour in the channels that show it. White is man-made, and a pure colour natural."""
+        return np.broadcast_to(self._by_channel, (*self._by_channel.shape[:2], 3)) * np.uint8(255)
 
     @property
     def origins(self) -> np.ndarray:
@@ -55,7 +56,7 @@ class Segmentation:
 
 
 def line_elements(result: Segmentation, limit: int | None = None) -> list[Element]:
-    """The strongest `limit` lines, with the properties `origin` and `channels` ("rgb", "gb", ... or "grey")."""
+    """The strongest `limit` lines, with the properties `origin` and `channels` ("rgb", "gb", "grey")."""
     shapes = shapely.linestrings(result.lines[:limit].reshape(-1, 2, 2))
     if result.channels.shape[1] == 1:
         names = ["grey"] * len(shapes)

@@ -28,7 +28,7 @@ class LineSettings(Settings):
     seed: int = setting(0, "seed of the ants' random choices", limits=_SEEDS, live=True)
     angle_step_deg: float = setting(1.0, "Hough's cell in angle", limits=(0.1, 15), live=True)
     distance_step_px: float = setting(1.25, "Hough's cell in distance", limits=(0.25, 30), live=True)
-    min_length_px: float = setting(7.0, "the shortest line", limits=(3, 10_000), live=True)
+    min_length_px: float = setting(8.0, "the shortest line", limits=(3, 10_000), live=True)
     max_gap_px: float = setting(2.0, "the longest gap that a line bridges", limits=(0, 100), live=True)
 
 
