@@ -22,8 +22,8 @@ from uav_fusion.settings.mapping import MappingSettings
 
 FILE_NAME = "mission.sqlite"
 FORMAT_VERSION = 1
-ARCHIVE = "archive"
-"""The flight that holds imagery from before the mission."""
+ARCHIVE = 0
+"""The key of the flight that holds imagery from before the mission."""
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS flights (
@@ -80,10 +80,10 @@ class Records(Database):
         super().__init__(folder / FILE_NAME, _SCHEMA, FORMAT_VERSION, durable=True)
         self._settings = settings
 
-    def add_keyframe(self, keyframe: Keyframe) -> bool:
+    def add_keyframe(self, keyframe: Keyframe, *, archived: bool = False) -> bool:
         """A larger picture of the same frame replaces a smaller one."""
         with self.transaction():
-            key, width = self._key(keyframe.info), keyframe.picture_size[0]
+            key, width = self._key(keyframe.info, archived), keyframe.picture_size[0]
             if width <= self.picture_width(key):
                 return False
             self.write("REPLACE INTO keyframes VALUES (?, ?, ?)", key, width, keyframe.data)
@@ -127,11 +127,14 @@ class Records(Database):
                 self._touch(pair[1])
             return True
 
-    def _key(self, info: FrameInfo) -> int:
+    def _key(self, info: FrameInfo, archived: bool = False) -> int:
         key = self.value("SELECT key FROM frames WHERE id = ?", str(info.id))
         if key is None:
-            row = str(info.id), self._flight(info.stamp_ns), info.stamp_ns, dumps(info.to_members())
-            key = self.write("INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)", *row).lastrowid
+            flight = ARCHIVE if archived else self._flight(info.stamp_ns)
+            row = str(info.id), flight, info.stamp_ns, dumps(info.to_members())
+            key = self.write(
+                "INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)", *row
+            ).lastrowid
             self._touch(key)
         return key
 
@@ -141,7 +144,7 @@ class Records(Database):
 
     def _flight(self, stamp_ns: int) -> int:
         """The named flight, or the one nearest in time. A frame with no date joins the newest."""
-        name, flights = self._settings.flight, self.flights()
+        name, flights = self._settings.flight, self.flights()[1:]
 
         def gap_h(flight: Flight) -> float:
             if flight.start_ns is None or flight.end_ns is None or not is_dated(stamp_ns):
@@ -151,7 +154,7 @@ class Records(Database):
         if name:
             fitting = [flight for flight in flights if flight.name == name]
         else:
-            fitting = [f for f in flights if f.name != ARCHIVE and gap_h(f) <= self._settings.flight_gap_h]
+            fitting = [f for f in flights if gap_h(f) <= self._settings.flight_gap_h]
         if fitting:
             key = min(fitting, key=lambda flight: (gap_h(flight), -flight.key)).key
         else:
@@ -170,9 +173,9 @@ class Records(Database):
     def flights(self) -> list[Flight]:
         """Oldest first: the archive, then by date, or as they were added if any has none."""
         flights = [Flight(*row) for row in self.rows("SELECT * FROM flights ORDER BY key")]
-        if all(flight.start_ns or flight.name == ARCHIVE for flight in flights):
+        if all(flight.start_ns for flight in flights):
             flights.sort(key=lambda flight: flight.start_ns or 0)
-        return sorted(flights, key=lambda flight: flight.name != ARCHIVE)
+        return [Flight(ARCHIVE, "archive", None, None), *flights]
 
     def counts(self) -> dict[str, int]:
         tables = "frames", "keyframes", "observations", "matches"
@@ -191,11 +194,20 @@ class Records(Database):
 
     def as_known(self, info: FrameInfo) -> FrameInfo:
         """`info` under the id that the mission already has for the same exposure, as sent in flight."""
-        ids = map(FrameId.parse, self.column("SELECT id FROM frames WHERE stamp_ns = ?", info.stamp_ns))
-        same = [known for known in ids if (known.drone, known.sensor) == (info.id.drone, info.id.sensor)]
-        if is_dated(info.stamp_ns) and len(same) == 1 and same[0].run != info.id.run:
-            return replace(info, id=same[0])
-        return info
+        if not is_dated(info.stamp_ns):
+            return info
+        same = [
+            known.id
+            for known in (entry.info for entry in self._entries("stamp_ns = ?", info.stamp_ns))
+            if (known.id.drone, known.id.sensor, known.size) == (info.id.drone, info.id.sensor, info.size)
+        ]
+        return replace(info, id=same[0]) if len(same) == 1 and same[0].run != info.id.run else info
+
+    def has(self, frame_id: FrameId) -> bool:
+        return bool(self.rows("SELECT 1 FROM frames WHERE id = ?", str(frame_id)))
+
+    def serial(self, key: int) -> int:
+        return self.value("SELECT serial FROM frames WHERE key = ?", key)
 
     def picture_width(self, key: int) -> int:
         """0 while the frame has no keyframe."""

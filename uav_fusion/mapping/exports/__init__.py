@@ -1,0 +1,5 @@
+"""A mission as files that GIS programs open."""
+
+from uav_fusion.mapping.exports.files import export
+
+__all__ = ["export"]

@@ -1,0 +1,58 @@
+"""Which files each format makes."""
+
+import tempfile
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from uav_fusion.elements.geojson import dumps, feature_collection
+from uav_fusion.mapping.exports.geopackage import write_geopackage
+from uav_fusion.mapping.exports.geotiff import write_cog
+from uav_fusion.mapping.exports.kml import write_kml
+from uav_fusion.mapping.mission import Mission
+from uav_fusion.mapping.records import Records
+from uav_fusion.objects.shapes import with_properties
+from uav_fusion.settings.mapping import FORMATS
+from uav_fusion.settings.schema import unknown_name
+
+
+def _write_json(document: dict[str, Any], path: Path) -> None:
+    path.write_text(dumps(document), "utf-8")
+
+
+def _in_pixels(records: Records) -> dict[str, Any]:
+    """With no frame on the map: every frame's own elements, each naming its frame."""
+    elements = []
+    for key in records.column("SELECT frame FROM observations"):
+        info = records.entry(key).info
+        source = {"drone": info.id.drone, "frame": str(info.id), "name": info.name or str(info.id)}
+        elements += [with_properties(element, **source) for element in records.observation(key)[1]]
+    return feature_collection(elements)
+
+
+def export(mission: Mission, folder: Path, formats: Collection[str]) -> list[Path]:
+    if unknown := [name for name in formats if name not in FORMATS]:
+        raise unknown_name("format", unknown[0], FORMATS)
+    elements = mission.elements()
+    del elements["withdrawn"]
+    features = elements["features"]
+    if not mission.bounds():
+        elements = _in_pixels(mission.records)
+    writers: dict[str, Callable[[Path], None]] = {
+        "elements.geojson": partial(_write_json, elements),
+        "frames.geojson": lambda path: _write_json(mission.frames(), path),
+        "elements.gpkg": partial(write_geopackage, features),
+        "elements.kml": partial(write_kml, features),
+    }
+    # With radar alone, its mosaic is the mosaic.
+    for index, layer in enumerate(mission.totals()["layers"]):
+        writers[f"{layer if index else 'mosaic'}.tif"] = partial(write_cog, mission, layer)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    names = [name for name in writers if name.rpartition(".")[2] in formats]
+    with tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as scratch:
+        for name in names:
+            writers[name](Path(scratch, name))
+            Path(scratch, name).replace(folder / name)
+    return [folder / name for name in names]

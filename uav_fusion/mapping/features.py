@@ -1,0 +1,172 @@
+"""Tie two optical frames together by the SIFT features that they share."""
+
+import io
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uav_fusion.imaging.resizing import reduced, size_change, size_of
+from uav_fusion.mapping.projection import transformed
+
+TIE_POINTS = 24
+
+_SIDE_PX = 640
+_MOST = 1200
+_RATIO = 0.8
+_FIT_PX = 2.0
+_FEWEST = 12
+
+
+@dataclass(frozen=True)
+class Features:
+    """`points` are in the frame's original pixels, `step_px` of which make one of the pixels searched."""
+
+    points: np.ndarray
+    descriptors: np.ndarray
+    colours: np.ndarray
+    step_px: float
+    sharpness: float
+
+    def to_bytes(self) -> bytes:
+        stream = io.BytesIO()
+        for array in (self.points, self.descriptors, self.colours, np.array([self.step_px, self.sharpness])):
+            np.save(stream, array)
+        return stream.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Features":
+        stream = io.BytesIO(data)
+        points, descriptors, colours, numbers = (np.load(stream) for _ in range(4))
+        return cls(points, descriptors, colours, *numbers.tolist())
+
+
+@dataclass(frozen=True)
+class Tie:
+    """The same ground in two frames: N×2 original pixels in each, good to about `spread_px` in each.
+
+    `shades` is N×3, the logarithm of how much brighter the first shows it; NaN where that is not known.
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    spread_px: tuple[float, float]
+    shades: np.ndarray
+
+    def to_bytes(self) -> bytes:
+        rows = np.column_stack([self.first, self.second, self.shades])
+        return np.concatenate([self.spread_px, rows.ravel()]).astype("<f4").tobytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Tie":
+        values = np.frombuffer(data, "<f4").astype(float)
+        rows = values[2:].reshape(-1, 7)
+        return cls(rows[:, :2], rows[:, 2:4], (values[0], values[1]), rows[:, 4:])
+
+
+def find_features(picture: np.ndarray, size: tuple[int, int]) -> Features:
+    """`picture` shows a frame whose original (width, height) is `size`."""
+    small = reduced(picture, _SIDE_PX)
+    small = small if small.ndim == 3 else cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
+    grey = cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
+    valid = cv2.erode((grey > 0).view(np.uint8), np.ones((9, 9), np.uint8))
+    # With contrast evened out, a bare field gets its share of the features beside a wood.
+    even = cv2.createCLAHE(4.0, (4, 4)).apply(grey)
+    found, descriptors = cv2.SIFT_create(_MOST, contrastThreshold=0.02).detectAndCompute(even, valid)
+    # OpenCV's SIFT doubles the picture, and reports points a quarter of a pixel too far right and down.
+    points = np.array([point.pt for point in found], float).reshape(-1, 2) - 0.25
+    columns, rows = points.round().astype(int).T
+    return Features(
+        transformed(size_change(size_of(small), size), points).astype(np.float32),
+        descriptors.astype(np.uint8) if found else np.zeros((0, 128), np.uint8),
+        cv2.blur(small, (15, 15))[rows, columns],
+        size[0] / small.shape[1],
+        _sharpness(grey),
+    )
+
+
+def _sharpness(grey: np.ndarray) -> float:
+    """Fine detail as a share of coarser detail, which blur lowers and contrast does not change."""
+    fine, coarse = (
+        np.abs(cv2.Laplacian(level, cv2.CV_16S)).mean() + 0.1 for level in (grey, cv2.pyrDown(grey))
+    )
+    return float(fine / coarse)
+
+
+def _alike(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Indices of the descriptors that are clearly each other's nearest."""
+    # Products of these whole numbers are exact in float32, so threads cannot change the result.
+    ours, theirs = first.astype(np.float32), second.astype(np.float32)
+    nearness = ours @ theirs.T
+    nearness -= np.square(theirs).sum(axis=1) / 2
+    rows, nearest, own = np.arange(len(ours)), nearness.argmax(axis=1), np.square(ours).sum(axis=1) / 2
+    best = own - nearness[rows, nearest]
+    nearness[rows, nearest] = -np.inf
+    clear = np.flatnonzero(best < _RATIO**2 * (own - nearness.max(axis=1)))
+    clear = clear[np.argsort(best[clear], kind="stable")]
+    clear = clear[np.sort(np.unique(nearest[clear], return_index=True)[1])]
+    return clear, nearest[clear]
+
+
+def _spread_out(points: np.ndarray) -> np.ndarray:
+    """Indices of up to `TIE_POINTS` points, taken in turn from the cells of a grid over them."""
+    cells = ((points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-3) * 5).astype(int) @ (1, 5)
+    order = np.argsort(cells, kind="stable")
+    turns = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return order[np.argsort(turns, kind="stable")[:TIE_POINTS]]
+
+
+def _is_plausible(homography: np.ndarray, points: np.ndarray, least_px: float) -> bool:
+    """Ground is not mirrored or crushed between two views, and a row of points fixes no plane."""
+    centre = points.mean(axis=0)
+    at, *beside = transformed(homography * np.sign(homography[2] @ (*centre, 1)), centre + np.eye(3, 2, -1))
+    most, least = np.linalg.svd(beside - at, compute_uv=False)
+    breadth_px = np.linalg.svd(points - centre, compute_uv=False)[1] / np.sqrt(len(points))
+    return bool(np.linalg.det(beside - at) > 0 and most < 2.5 * least and breadth_px > least_px)
+
+
+def tie_features(first: Features, second: Features, *, moved: bool) -> Tie | None:
+    """If the camera `moved`, what stays at the same pixel is a caption or a part of the drone."""
+    if min(len(first.points), len(second.points)) < _FEWEST:
+        return None
+    ours, theirs = _alike(first.descriptors, second.descriptors)
+    # SIFT gives one spot several features when it has several directions.
+    kept = np.sort(np.unique(first.points[ours].view(np.int64), return_index=True)[1])
+    if moved:
+        kept = kept[
+            np.abs(first.points[ours[kept]] - second.points[theirs[kept]]).max(axis=1) > first.step_px
+        ]
+    if len(kept) < _FEWEST:
+        return None
+    ours, theirs = ours[kept], theirs[kept]
+    here, there = first.points[ours], second.points[theirs]
+    fit, agree = cv2.findHomography(here, there, cv2.RANSAC, _FIT_PX * second.step_px, maxIters=600)
+    if fit is None or agree.sum() < _FEWEST:
+        return None
+    chosen = np.flatnonzero(agree)
+    if not _is_plausible(fit, here[chosen], 3 * first.step_px):
+        return None
+    chosen = chosen[_spread_out(here[chosen])]
+    colours = np.stack([first.colours[ours[chosen]], second.colours[theirs[chosen]]]).astype(float)
+    colours[(colours < 8) | (colours > 245)] = np.nan
+    return Tie(here[chosen], there[chosen], (first.step_px, second.step_px), np.log(colours[0] / colours[1]))
+
+
+def tie_transform(
+    transform: np.ndarray, first_size: tuple[int, int], second_size: tuple[int, int]
+) -> Tie | None:
+    """The tie that a registration makes. `transform` takes the second frame's pixels to the first's."""
+    lattice = np.mgrid[0.04:0.96:12j, 0.04:0.96:12j].reshape(2, -1).T
+    transform = transform * np.sign(transform[2] @ (*np.divide(second_size, 2), 1))
+    in_first, in_second = lattice * first_size, lattice * second_size
+    first = np.vstack([in_first, transformed(transform, in_second)])
+    second = np.vstack([transformed(np.linalg.inv(transform), in_first), in_second])
+    shared = np.flatnonzero(
+        ((first >= 0) & (first < first_size) & (second >= 0) & (second < second_size)).all(axis=1)
+    )
+    if len(shared) < _FEWEST:
+        return None
+    chosen = shared[_spread_out(first[shared])]
+    # All the points come from one fit, so together they are worth only a few measurements.
+    spread_px = 12 * max(first_size) / _SIDE_PX, 12 * max(second_size) / _SIDE_PX
+    return Tie(first[chosen], second[chosen], spread_px, np.full((len(chosen), 3), np.nan))

@@ -1,0 +1,5 @@
+"""Many frames' sightings of the same things, merged into one element each."""
+
+from uav_fusion.mapping.merging.cells import Merger
+
+__all__ = ["Merger"]

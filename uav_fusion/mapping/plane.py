@@ -1,0 +1,109 @@
+"""The plane that a mission is drawn on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from uav_fusion.geo import LocalFrame
+
+Box = tuple[float, float, float, float]
+"""West, south, east and north edges."""
+
+# Further than this from the first frame, a frame is of another mission, or its fix is wrong.
+MAX_REACH_M = 200_000
+
+
+@dataclass(frozen=True)
+class Plane(LocalFrame):
+    """The UTM zone of (`lon`, `lat`), carried on past its borders, the equator and the antimeridian."""
+
+    @property
+    def _zone(self) -> int:
+        return int((self.lon + 180) // 6) % 60 + 1
+
+    @property
+    def epsg(self) -> int:
+        return (32700 if self.lat < 0 else 32600) + self._zone
+
+    @property
+    def crs(self) -> str:
+        return f"+proj=utm +zone={self._zone}{' +south' * (self.lat < 0)} +datum=WGS84 +units=m"
+
+    def reaches(self, metres: np.ndarray) -> bool:
+        return bool(np.linalg.norm(metres - self.to_metres((self.lon, self.lat))) <= MAX_REACH_M)
+
+    def lonlat_box(self, box: Box) -> list[float]:
+        """The degrees that take in `box`. Across the antimeridian, the east edge is above 180."""
+        lon, lat = self.to_lonlat(shapely.get_coordinates(shapely.box(*box))).T
+        lon = self.lon + (lon - self.lon + 180) % 360 - 180
+        lon += 360 * (lon.min() < -180)
+        return np.round([lon.min(), lat.min(), lon.max(), lat.max()], 7).tolist()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """North-up square pixels. (`west`, `north`) is the outer corner of the first; `size` is (width, height)."""
+
+    west: float
+    north: float
+    gsd_m: float
+    size: tuple[int, int]
+
+    @classmethod
+    def around(cls, box: Box, gsd_m: float, multiple: int = 1) -> "Grid":
+        """All grids of one `gsd_m` share their pixels. Their edges lie on a `multiple` of pixels."""
+        step = gsd_m * multiple
+        (west, south), (east, north) = np.floor(np.divide(box[:2], step)), np.ceil(np.divide(box[2:], step))
+        size = max(1, int(east - west)) * multiple, max(1, int(north - south)) * multiple
+        return cls(west * step, north * step, gsd_m, size)
+
+    @property
+    def box(self) -> Box:
+        width_m, height_m = self.size[0] * self.gsd_m, self.size[1] * self.gsd_m
+        return self.west, self.north - height_m, self.west + width_m, self.north
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.size[1], self.size[0]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """3×3 from pixels to metres."""
+        step = self.gsd_m
+        return np.array([[step, 0, self.west + step / 2], [0, -step, self.north - step / 2], [0, 0, 1]])
+
+    def to_metres(self, pixels: np.ndarray) -> np.ndarray:
+        return (pixels + 0.5) * (self.gsd_m, -self.gsd_m) + (self.west, self.north)
+
+    def to_pixels(self, metres: np.ndarray) -> np.ndarray:
+        return (metres - (self.west, self.north)) / (self.gsd_m, -self.gsd_m) - 0.5
+
+
+def grown(box: Box, margin_m: float) -> Box:
+    return box[0] - margin_m, box[1] - margin_m, box[2] + margin_m, box[3] + margin_m
+
+
+def joined(first: Box, second: Box) -> Box:
+    return (
+        min(first[0], second[0]),
+        min(first[1], second[1]),
+        max(first[2], second[2]),
+        max(first[3], second[3]),
+    )
+
+
+def squares_under(box: Box, side_m: float) -> list[tuple[int, int]]:
+    """The (column, row) of each square that `box` touches. Rows count northwards."""
+    west, south, east, north = (int(edge // side_m) for edge in box)
+    return [(column, row) for row in range(south, north + 1) for column in range(west, east + 1)]
+
+
+def squares_touched(shape: shapely.Geometry, side_m: float) -> list[tuple[int, int]]:
+    squares = squares_under(shape.bounds, side_m)
+    touched = shapely.intersects(shape, shapely.box(*square_box(*np.transpose(squares), side_m)))
+    return [square for square, is_touched in zip(squares, touched, strict=True) if is_touched]
+
+
+def square_box(column: int, row: int, side_m: float) -> Box:
+    return column * side_m, row * side_m, (column + 1) * side_m, (row + 1) * side_m

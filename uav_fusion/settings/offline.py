@@ -1,0 +1,31 @@
+"""Settings of `uav-fusion map`: the detector's, the fuser's and the mission's, as they apply to recordings."""
+
+from dataclasses import dataclass
+
+from uav_fusion.settings.geometry import GeometrySettings
+from uav_fusion.settings.lines import LineSettings
+from uav_fusion.settings.mapping import MappingSettings
+from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
+from uav_fusion.settings.objects import ObjectSettings
+from uav_fusion.settings.schema import Group, borrowed, group, setting
+
+
+@dataclass(frozen=True)
+class OfflineSettings(GeometrySettings, MappingSettings):
+    keyframe_side_px: int = setting(
+        4096, "larger frames are reduced to this for the mosaic", limits=(64, 8192)
+    )
+    keyframe_quality: int = setting(92, "the JPEG quality at which frames are kept", limits=(10, 100))
+    keyframe_period_s: float = borrowed(DetectorSettings, "keyframe_period_s")
+    max_side_px: int = borrowed(DetectorSettings, "max_side_px")
+    max_lines: int = borrowed(DetectorSettings, "max_lines")
+    find_objects: bool = borrowed(DetectorSettings, "find_objects")
+    gsd_m: float = borrowed(DetectorSettings, "gsd_m")
+    sar_scale: str = borrowed(DetectorSettings, "sar_scale")
+    pose_error_m: float = borrowed(FuserSettings, "pose_error_m")
+    lines: LineSettings = group(LineSettings)
+    objects: ObjectSettings = group(ObjectSettings)
+
+    def of_node(self, kind: type[Group]) -> Group:
+        """A node's settings, with the values that these share with them."""
+        return kind.of({name: value for name, value in self.as_options().items() if name in kind.specs()})
