@@ -42,5 +42,5 @@ def test_while_paused_frames_are_shown_and_counted_but_not_stored(station_and_ac
     station.live.paused = True
     station.receive("keyframes", KEYFRAME.data)
     wait_until(lambda: station.healths()[0].values.get("dropped_paused"), "the keyframe to be counted")
-    assert list(station.live.keyframes()) == [("alpha", "optical")]
-    assert (acks, station.mission.counts()["keyframes"]) == ([], 0)
+    assert list(station.live.previews()) == [("alpha", "optical")]
+    assert (len(acks), station.mission.counts()["keyframes"]) == (1, 0)

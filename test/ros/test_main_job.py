@@ -111,8 +111,9 @@ def test_keyframes_are_fused_stored_and_acknowledged(graph):
         lambda: graph.health("fuser: bravo acknowledgements").get("used") == "4", "the acknowledgements"
     )
     graph.until(lambda: graph.health("station: elements").get("used") == "8", "the station")
+    graph.until(lambda: graph.health("fuser: alpha optical").get("used") == "4", "alpha's own report")
     seen = graph.health("fuser: alpha optical")
-    assert (seen["received"], seen["used"], seen["dropped"]) == ("4", "4", "0")
+    assert (seen["received"], seen["dropped"]) == ("4", "0")
     nodes[-1].says("8 keyframes")
     for node, number in zip(nodes, [signal.SIGINT, signal.SIGTERM] * 2, strict=True):
         node.stops_cleanly(number)

@@ -58,6 +58,7 @@ class Fuser:
             moving,
             **_kinds(pair),
             max_rotation_deg=self.settings.max_rotation_deg,
+            max_scale_ratio=self.settings.max_scale_ratio,
             prior=self._prior(pair),
         )
         if found.accepted and pair.moving.info.id.sensor == "sar":

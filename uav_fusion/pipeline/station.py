@@ -83,20 +83,23 @@ class Station:
                     self._tallies[stream].drop("paused")
 
     def _keep(self, stream: str, payload: Any) -> bool:
-        """Show the message and, unless mapping is paused, store it."""
+        """Show the message and, unless mapping is paused, store it.
+
+        It is acknowledged either way, since the drone must not send it again.
+        """
         storing = not self.live.paused
         if stream == "keyframes":
             keyframe = Keyframe.from_bytes(payload)
             self.live.on_keyframe(keyframe)
             if storing:
                 self.mission.add_keyframe(keyframe)
-                self._send_ack(keyframe.info.id.drone, ack_json(keyframes=[keyframe.info.id]))
+            self._send_ack(keyframe.info.id.drone, ack_json(keyframes=[keyframe.info.id]))
         elif stream == "elements":
             observation = Observation.from_json(payload)
             self.live.on_observation(observation)
             if storing:
                 self.mission.add_observation(observation)
-                self._send_ack(observation.info.id.drone, ack_json(elements=[observation.info.id]))
+            self._send_ack(observation.info.id.drone, ack_json(elements=[observation.info.id]))
         else:
             match = Match.from_json(payload)
             self.live.on_match(match)

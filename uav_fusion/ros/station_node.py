@@ -1,4 +1,4 @@
-"""The node that keeps the mission."""
+"""The node that keeps the mission and serves its page."""
 
 import logging
 from pathlib import Path
@@ -14,6 +14,7 @@ from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import StationSettings
+from uav_fusion.web import Server
 
 _STATUS_PERIOD_S = 5.0
 
@@ -23,12 +24,17 @@ _log = logging.getLogger(__name__)
 class StationNode(BaseNode[StationSettings]):
     def __init__(self) -> None:
         super().__init__("station", StationSettings)
-        mission = Mission(Path(self.settings.mission_dir).expanduser(), self.settings.part(MappingSettings))
+        settings = self.settings
+        mission = Mission(Path(settings.mission_dir).expanduser(), settings.part(MappingSettings))
         self._station = Station(mission, self._send_ack)
+        self._server = Server(
+            mission, self._station.live, host=settings.host, port=settings.port, base_map=settings.base_map
+        )
         self._acks: dict[str, Any] = {}
         self._status_line = ""
 
     def start(self) -> None:
+        self._server.start()
         station, receive = self._station, self._station.receive
         self.listen(
             CompressedImage, TOPICS["keyframes"], lambda m: receive("keyframes", bytes(m.data)), lossless=True
@@ -39,12 +45,15 @@ class StationNode(BaseNode[StationSettings]):
         fused = "/ground_station/fused/image/compressed"
         self.listen(CompressedImage, fused, lambda m: station.live.on_fused(bytes(m.data)))
         self.every(_STATUS_PERIOD_S, self._print_status)
-        _log.info("the mission is in %s", station.mission.folder)
+        _log.info("the mission is in %s, and its page at %s", station.mission.folder, self._server.url)
 
     def report(self) -> list[Health]:
-        return self._station.healths()
+        healths = self._station.healths()
+        self._station.live.on_own_health(healths)
+        return healths
 
     def close(self) -> None:
+        self._server.close()
         if self._station.close(within_s=1):
             self._station.mission.close()
 

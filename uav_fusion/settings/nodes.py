@@ -64,6 +64,7 @@ class FuserSettings(BlendSettings):
         0.5, "frames paired by stamp may be this far apart", limits=(0, 86_400), live=True
     )
     max_rotation_deg: float = borrowed(RegistrationSettings, "max_rotation_deg")
+    max_scale_ratio: float = borrowed(RegistrationSettings, "max_scale_ratio")
     pose_error_m: float = setting(
         15.0, "how far apart two poses may put the same ground", limits=(0.1, 5000), live=True
     )
