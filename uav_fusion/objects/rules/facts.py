@@ -1,6 +1,7 @@
 """Everything that the rules may ask about the regions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -8,10 +9,10 @@ from scipy.ndimage import gaussian_filter
 from uav_fusion.objects.rules.facets import facet_groups
 from uav_fusion.objects.rules.labels import groups_of, sums
 from uav_fusion.objects.rules.merging import Borders
-from uav_fusion.objects.rules.runs import Runs
 from uav_fusion.objects.rules.scene import Scene
 from uav_fusion.objects.rules.shadows import shadows_of
 from uav_fusion.objects.rules.shapes import Shapes, shapes_of
+from uav_fusion.objects.rules.strips import strips_of
 from uav_fusion.objects.rules.surfaces import CLEAR_CONTRAST, Surfaces, surfaces_of
 
 _OPEN_CONTRAST = 28
@@ -43,7 +44,7 @@ class Facts:
     ragged_by_trees: np.ndarray
     """The share of the outline that winds along rough greenery."""
 
-    @property
+    @cached_property
     def facets(self) -> np.ndarray:
         return np.bincount(self.group)[self.group]
 
@@ -56,6 +57,10 @@ class Facts:
         return self.groups.alignment[self.group]
 
     @property
+    def roof_length_m(self) -> np.ndarray:
+        return self.groups.length_m[self.group]
+
+    @property
     def roof_elongation(self) -> np.ndarray:
         return self.groups.elongation[self.group]
 
@@ -65,7 +70,6 @@ class Context:
     """What follows, for each region, from the first verdicts on all of them. Leanings run from -1 to 1."""
 
     own: Facts
-    shadow_direction: complex
     roof_shadow: np.ndarray
     """Shadow cast less shadow received, for the whole roof."""
     lookalike_shadow: np.ndarray
@@ -75,7 +79,7 @@ class Context:
     roof_leaning: np.ndarray
 
 
-def facts_of(labels: np.ndarray, runs: Runs, scene: Scene, deviation: float, grouping: bool) -> Facts:
+def facts_of(labels: np.ndarray, scene: Scene, deviation: float, grouping: bool) -> Facts:
     """Measure the regions, and their groups if `grouping`."""
     shape = shapes_of(labels, scene.gsd_m, deviation)
     outlines, count = shape.outlines, shape.outlines.count
@@ -84,7 +88,7 @@ def facts_of(labels: np.ndarray, runs: Runs, scene: Scene, deviation: float, gro
     groups = shapes_of(group[labels], scene.gsd_m, deviation)
     clear = scene.contrast.ravel() > CLEAR_CONTRAST
 
-    strip_share = sums(labels, runs.strips, count) * scene.gsd_m**2 / shape.area_m2
+    strip_share = sums(labels, strips_of(scene), count) * scene.gsd_m**2 / shape.area_m2
     borders = Borders.of(labels)
     faint = borders.highest(scene.contrast) < _OPEN_CONTRAST
     reach = groups_of(count, borders.first[faint], borders.second[faint])
@@ -117,7 +121,6 @@ def context_of(facts: Facts, leaning: np.ndarray, scene: Scene, use_shadows: boo
     balance = shadows.cast - shadows.received
     return Context(
         own=facts,
-        shadow_direction=shadows.direction,
         roof_shadow=over_roof(balance),
         lookalike_shadow=_among_lookalikes(balance, facts),
         lookalike_leaning=_among_lookalikes(leaning, facts),

@@ -6,13 +6,12 @@ import cv2
 import numpy as np
 
 from uav_fusion.elements import Element
+from uav_fusion.objects.rules.building_inference import infer_buildings
 from uav_fusion.objects.rules.colour_regions import colour_regions
 from uav_fusion.objects.rules.facts import facts_of
-from uav_fusion.objects.rules.inference import infer_buildings
 from uav_fusion.objects.rules.merging import merged
 from uav_fusion.objects.rules.necks import split_at_necks
 from uav_fusion.objects.rules.road_inference import infer_roads
-from uav_fusion.objects.rules.runs import straight_runs
 from uav_fusion.objects.rules.scene import scene_of
 
 
@@ -49,10 +48,9 @@ def find_by_rules(image: np.ndarray, gsd_m: float, steps: Steps | None = None) -
     if steps.splitting:
         labels = split_at_necks(labels, scene)
 
-    runs = straight_runs(scene)
-    facts = facts_of(labels, runs, scene, steps.deviation, grouping=steps.facets)
+    facts = facts_of(labels, scene, steps.deviation, grouping=steps.facets)
     buildings = infer_buildings(labels, facts, scene, use_shadows=steps.shadows)
-    roads = infer_roads(labels, facts, runs, buildings.labels > 0, scene, steps.deviation)
+    roads = infer_roads(labels, facts, buildings.labels > 0, scene, steps.deviation)
     return Findings(
         _enlarged(buildings.labels > 0, size),
         _enlarged(roads.labels > 0, size),

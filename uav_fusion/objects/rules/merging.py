@@ -9,12 +9,10 @@ from uav_fusion.objects.rules.labels import groups_of, mean_colours, sums
 from uav_fusion.objects.rules.scene import Scene
 
 _BAND_PX = 2
-_LIMITS = (10, 16, 22, 28, 32, 32)
-_STEP_WEIGHT = 0.5
-_HUE_WEIGHT = 1.0
-_SMALL_M2 = 45
-_POWER = 0.5
 _MOST_EDGE_SHARE = 0.5
+# The most that a border may cost in each round: its contrast, plus half the step in colour across it.
+_COST_LIMITS = (10, 16, 22, 28, 32, 32)
+_SPECK_M2 = 45
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def _within_frames(
     length_px = borders.length_px[one_frame]
     contrast = borders.highest(scene.contrast)[one_frame]
     groups = np.arange(len(area_px), dtype=np.int32)
-    for limit in _LIMITS:
+    for limit in _COST_LIMITS:
         count = int(groups.max()) + 1
         area = np.maximum(sums(groups, area_px, count), 1)
         colour = np.stack([sums(groups, channel * area_px, count) / area for channel in colours.T])
@@ -100,10 +98,10 @@ def _within_frames(
         first, second = np.divmod(keys, count)
         shared_px = sums(pair, length_px, len(keys))
         difference = colour[:, first] - colour[:, second]
-        step = np.abs(difference).max(axis=0) + _HUE_WEIGHT * np.ptp(difference, axis=0)
-        cost = _STEP_WEIGHT * step + sums(pair, contrast * length_px, len(keys)) / shared_px
+        step = np.abs(difference).max(axis=0) + np.ptp(difference, axis=0)
+        cost = step / 2 + sums(pair, contrast * length_px, len(keys)) / shared_px
         # A speck has no shape to judge, so it takes less likeness to give it away.
-        cost *= np.minimum(np.minimum(area[first], area[second]) * scene.gsd_m**2 / _SMALL_M2, 1) ** _POWER
+        cost *= np.sqrt(np.minimum(np.minimum(area[first], area[second]) * scene.gsd_m**2 / _SPECK_M2, 1))
         cost[first == second] = np.inf
         least = np.full(count, np.inf)
         np.minimum.at(least, np.append(first, second), np.tile(cost, 2))

@@ -1,62 +1,99 @@
-"""The rules for roads, which are judged by their length more than by any one region."""
+"""The rules for roads. Their votes and thresholds were chosen on labelled tiles from two places."""
 
-import cv2
+from dataclasses import dataclass
+
 import numpy as np
 
 from uav_fusion.objects.rules.facts import Facts
-from uav_fusion.objects.rules.labels import sums
-from uav_fusion.objects.rules.runs import Runs
 from uav_fusion.objects.rules.scene import Scene
-from uav_fusion.objects.rules.shapes import shapes_of
-from uav_fusion.objects.rules.verdicts import Verdicts, only, pieces_of, with_gaps
+from uav_fusion.objects.rules.shapes import Shapes, shapes_of
+from uav_fusion.objects.rules.verdicts import Parts, Verdicts, only, pieces_of, smoothed
+from uav_fusion.objects.rules.voting import Rule, in_words, tally
 
-_LEAST_STRIP_SHARE = 0.15
-_MOST_GREENNESS = 0.04
-_DARKEST = 60
-_WIDEST_M = 20
-_NARROWEST_M = 2.5
-_SHORTEST_M = 50
-_LEAST_ELONGATION = 6
-_LEAST_REGULARITY = 0.7
+_VOTES_NEEDED = 5
+_SURE_VOTES = 8
+_NARROWEST_M = 2.4
+_SHORTEST_M = 40
+_LEAST_SLENDERNESS = 6
 # Parked cars and tree tops notch a road's edge, so its outline is approximated more coarsely.
 _COARSER = 2
 
 
-def infer_roads(
-    labels: np.ndarray, facts: Facts, runs: Runs, buildings: np.ndarray, scene: Scene, deviation: float
-) -> Verdicts:
-    """Take the bare regions that lie on strips, join them, and keep the pieces that are shaped as roads."""
-    surface = facts.surface
-    paved = (
-        (facts.strip_share > _LEAST_STRIP_SHARE)
-        & (surface.greenness < _MOST_GREENNESS)
-        & (surface.brightness > _DARKEST)
-        & (facts.shape.width_m < _WIDEST_M)
-    )
-    mask = (paved[labels] & ~buildings).view(np.uint8)
-    side = int(_NARROWEST_M / scene.gsd_m) | 1
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
-    mask = cv2.morphologyEx(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, disc), cv2.MORPH_OPEN, disc)
-    pieces = pieces_of((mask > 0) & scene.valid & ~buildings, _SHORTEST_M * _NARROWEST_M / scene.gsd_m**2)
+@dataclass(frozen=True)
+class _Candidates:
+    own: Facts
+    coarse: Shapes
 
-    shape = shapes_of(with_gaps(pieces), scene.gsd_m, _COARSER * deviation)
-    regularity = shape.straightness + shape.circularity
-    on_strips = sums(pieces, runs.strips, len(regularity)) * scene.gsd_m**2 / shape.area_m2
-    is_road = (
-        (shape.length_m > _SHORTEST_M)
-        & (shape.length_m > _LEAST_ELONGATION * shape.width_m)
-        & (regularity > _LEAST_REGULARITY)
-    )
-    is_road[pieces.max() + 1 :] = False
-    roads = np.flatnonzero(is_road)
-    reasons = [
-        [
-            "Regions that are neither green, dark nor roofs join into one surface.",
-            f"{on_strips[road]:.0%} of it lies on strips of even colour over 30 m long.",
-            f"It spans {shape.length_m[road]:.0f} m, and is far narrower than that.",
-            f"{regularity[road]:.0%} of its edge follows long lines and arcs.",
-            "So it is a road.",
-        ]
-        for road in roads
-    ]
-    return Verdicts(only(pieces, is_road), np.round(0.5 + 0.4 * on_strips[roads], 3).tolist(), reasons)
+
+_RULES: tuple[Rule[_Candidates], ...] = (
+    Rule(1, "A long, even strip runs through it", lambda r: r.own.strip_share > 0.05),
+    Rule(2, "Such strips cover much of it", lambda r: r.own.strip_share > 0.35),
+    Rule(2, "Edges near it run one way", lambda r: r.own.surface.square_edges < -0.1),
+    Rule(1, "Its outline stands out from its texture", lambda r: r.own.surface.crispness > 1.8),
+    Rule(1, "Most of its outline is a clear edge", lambda r: r.own.surface.clear_share > 0.7),
+    Rule(
+        -4,
+        "Its neighbours have much the same colour, as in a field",
+        lambda r: r.own.surface.colour_step < 24,
+    ),
+    Rule(1, "Its colour stands out from its neighbours'", lambda r: r.own.surface.colour_step > 50),
+    Rule(
+        2,
+        "It is a bare lane through greenery",
+        lambda r: (
+            (r.own.green_border > 0.3)
+            & (r.own.surface.greenness < 0.01)
+            & (r.own.surface.brightness > 100)
+            & (r.coarse.length_m > 25)
+        ),
+    ),
+    Rule(
+        -2,
+        "It is too colourful for asphalt, concrete or earth",
+        lambda r: (r.own.surface.redness > 0.35) | (r.own.surface.yellowness < -0.2),
+    ),
+    Rule(-2, "Most of its outline is faint", lambda r: r.own.surface.clear_share < 0.4),
+    Rule(
+        1,
+        "Its edge follows long lines and arcs",
+        lambda r: r.coarse.straightness + r.coarse.circularity > 0.9,
+    ),
+    Rule(1, "It is slender", lambda r: r.coarse.length_m > 5 * r.coarse.width_m),
+    Rule(1, "It is very slender", lambda r: r.coarse.length_m > 8 * r.coarse.width_m),
+    Rule(-2, "It is wider than most streets", lambda r: r.coarse.width_m > 10),
+    Rule(-3, "It is as wide as a field", lambda r: r.coarse.width_m > 18),
+    Rule(-2, "It is greenish, like a verge", lambda r: r.own.surface.greenness > 0.03),
+    Rule(-3, "It is mostly green", lambda r: r.own.surface.greenery > 0.6),
+    Rule(-1, "It is tan, like soil or dry grass", lambda r: r.own.surface.yellowness > 0.08),
+    Rule(-1, "It is dark enough to be a shadow", lambda r: r.own.surface.brightness < 65),
+    Rule(-3, "It is nearly black", lambda r: r.own.surface.brightness < 35),
+)
+
+
+def infer_roads(
+    labels: np.ndarray, facts: Facts, buildings: np.ndarray, scene: Scene, deviation: float
+) -> Verdicts:
+    """Join the regions that pass, and keep each surface that is long and holds a region beyond doubt."""
+    votes = tally(_RULES, _Candidates(facts, shapes_of(labels, scene.gsd_m, _COARSER * deviation)))
+    total = votes.sum(axis=1)
+    passed = (total >= _VOTES_NEEDED)[labels] & scene.valid & ~buildings
+    surface = smoothed(passed, _NARROWEST_M / scene.gsd_m, close=True) & scene.valid & ~buildings
+    pieces = pieces_of(surface, _SHORTEST_M * _NARROWEST_M / scene.gsd_m**2)
+    whole = shapes_of(pieces, scene.gsd_m, deviation)
+    is_long = whole.length_m >= np.maximum(_SHORTEST_M, _LEAST_SLENDERNESS * whole.width_m)
+
+    kept, confidences, reasons = [False], [], []
+    for label, parts in enumerate(Parts.of_each(pieces, labels * passed), 1):
+        kept.append(is_long[label] and total[parts.regions].max(initial=0) >= _SURE_VOTES)
+        if kept[-1]:
+            chief = parts.largest
+            confidences.append(round(0.06 * parts.mean(total), 3))
+            reasons.append(
+                [
+                    f"A region of one colour is {facts.shape.length_m[chief]:.0f} m long, and no roof.",
+                    *in_words(_RULES, votes[chief]),
+                    f"That makes {total[chief]} votes, and {_VOTES_NEEDED} make a stretch of road.",
+                    f"The road that it belongs to spans {whole.length_m[label]:.0f} m.",
+                ]
+            )
+    return Verdicts(only(pieces, np.array(kept)), confidences, reasons)

@@ -9,8 +9,8 @@ from uav_fusion.objects.rules.scene import Scene
 
 _REACHES_M = (0.5, 1.0)
 _DARKER = 0.7
-_BRIGHTEST_SHADOW = 80
-_LEAST_AGREEMENT = 0.08
+_BRIGHTEST_SHADOW = 70
+_LEAST_AGREEMENT = 0.03
 _LEAST_EVIDENCE_M = 10
 
 

@@ -36,6 +36,8 @@ class Shapes:
     alignment: np.ndarray
     """1 when all sides are parallel or square to each other."""
     right_corners: np.ndarray
+    cut_share: np.ndarray
+    """The share of the outline where the picture ends."""
     three_sides: np.ndarray
     """Whether three sides in a row are those of a rectangle."""
     tortuosity: np.ndarray
@@ -73,6 +75,7 @@ def shapes_of(labels: np.ndarray, gsd_m: float, deviation: float) -> Shapes:
         circularity=outlines.mean(pieces.is_arc[pieces.of_point]),
         squareness=np.minimum(area_px / np.maximum(extents_px.prod(axis=0), 1), 1),
         alignment=np.abs(axes) / np.maximum(total(piece_m), gsd_m),
+        cut_share=1 - outlines.total(outlines.seen_px) / perimeter_px,
         right_corners=total(corner),
         three_sides=total(corner & corner[pieces.following]) > 0,
         tortuosity=total(np.abs(turn_rad)) / (2 * np.pi),

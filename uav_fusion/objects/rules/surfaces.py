@@ -34,10 +34,10 @@ class Surfaces:
     """The mean contrast inside."""
     contour_density: np.ndarray
     """The share of the pixels inside that lie on an edge."""
-    contrast: np.ndarray
-    """The mean contrast along the outline."""
     clear_share: np.ndarray
     """The share of the outline that is a clear edge."""
+    colour_step: np.ndarray
+    """How far the neighbours' colours are from its own, on average along the outline."""
     crispness: np.ndarray
     """How many times stronger the outline is than the texture inside."""
     square_edges: np.ndarray
@@ -55,7 +55,6 @@ def surfaces_of(labels: np.ndarray, outlines: Outlines, scene: Scene) -> Surface
     red, green, blue = rgb.T / (rgb.mean(axis=1) + 20)
     roughness = sums(inner, np.minimum(scene.contrast, _FULL_CONTRAST), count) / inner_px
     on_outline = scene.contrast.ravel()[outlines.inside]
-    contrast = outlines.mean(on_outline)
     return Surfaces(
         rgb=rgb,
         brightness=rgb @ (0.299, 0.587, 0.114),
@@ -65,9 +64,11 @@ def surfaces_of(labels: np.ndarray, outlines: Outlines, scene: Scene) -> Surface
         greenery=sums(labels, scene.green, count) / area_px,
         roughness=roughness,
         contour_density=sums(inner, scene.edges, count) / inner_px,
-        contrast=contrast,
         clear_share=outlines.mean(on_outline > CLEAR_CONTRAST),
-        crispness=contrast / (roughness + _NOISE),
+        colour_step=outlines.mean(
+            np.maximum.reduce([np.abs(c[outlines.owner] - c[outlines.neighbour]) for c in rgb.T])
+        ),
+        crispness=outlines.mean(on_outline) / (roughness + _NOISE),
         square_edges=sums(labels, _square_edges(scene), count) / area_px,
     )
 

@@ -1,7 +1,6 @@
-"""How far one can go in a straight line without crossing an edge: far on roads and fields, not on roofs."""
+"""Strips: ground on which one can go far in a straight line, but not sideways, before the colour changes."""
 
 import math
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -9,38 +8,29 @@ import numpy as np
 from uav_fusion.jit import kernel
 from uav_fusion.objects.rules.scene import Scene
 
-DIRECTIONS = 24
-RUN_GSD_M = 1.0
+_DIRECTIONS = 24
+# Pixels of a metre hide markings and cracks.
+_GSD_M = 1.0
 _MOST_STEP = 14
 _MOST_DRIFT = 30
+_LEAST_LENGTH_M = 30
+_LEAST_ELONGATION = 3
 
 
-@dataclass(frozen=True)
-class Runs:
-    """For each pixel: the longest run of even colour through it, and the run across that one."""
-
-    along_m: np.ndarray
-    across_m: np.ndarray
-
-    @property
-    def strips(self) -> np.ndarray:
-        """The pixels on something longer than a house and much narrower than long."""
-        return (self.along_m > 30) & (self.along_m > 3 * self.across_m)
-
-
-def straight_runs(scene: Scene) -> Runs:
-    """Measure the runs, in pixels no finer than a metre, which hide markings and cracks."""
+def strips_of(scene: Scene) -> np.ndarray:
+    """The pixels whose longest even run is longer than a house, and much longer than the run across it."""
     size = scene.valid.shape[::-1]
-    gsd_m = max(scene.gsd_m, RUN_GSD_M)
+    gsd_m = max(scene.gsd_m, _GSD_M)
     small = tuple(max(1, round(side * scene.gsd_m / gsd_m)) for side in size)
     rgb = cv2.resize(scene.rgb * scene.valid[..., None], small, interpolation=cv2.INTER_AREA)
-    runs = np.stack([_runs_at(rgb, math.pi * turn / DIRECTIONS) for turn in range(DIRECTIONS)])
-    best = runs.argmax(axis=0)[None]
-    along, across = (
-        cv2.resize(np.take_along_axis(runs, turn % DIRECTIONS, 0)[0] * np.float32(gsd_m), size)
-        for turn in (best, best + DIRECTIONS // 2)
-    )
-    return Runs(along, across)
+    along, across = np.zeros((2, *rgb.shape[:2]), np.float32)
+    for angle_rad in np.linspace(0, math.pi / 2, _DIRECTIONS // 2, endpoint=False):
+        one, other = _runs_at(rgb, angle_rad), _runs_at(rgb, angle_rad + math.pi / 2)
+        longer = np.maximum(one, other)
+        across = np.where(longer > along, np.minimum(one, other), across)
+        along = np.maximum(along, longer)
+    along, across = cv2.resize(along, size), cv2.resize(across, size)
+    return (along * gsd_m > _LEAST_LENGTH_M) & (along > _LEAST_ELONGATION * across)
 
 
 def _runs_at(rgb: np.ndarray, angle_rad: float) -> np.ndarray:
