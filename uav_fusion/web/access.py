@@ -3,7 +3,6 @@
 import fcntl
 import hmac
 import ipaddress
-import os
 import re
 import secrets
 import socket
@@ -81,8 +80,9 @@ def _kept_token(path: Path) -> str:
         if re.fullmatch(r"[\w-]{16,}", kept := path.read_text("ascii").strip()):
             return kept
     token = secrets.token_urlsafe(18)
-    with suppress(OSError), open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-        file.write(token)
+    with suppress(OSError):
+        path.touch(0o600)
+        path.write_text(token)
     return token
 
 

@@ -1,0 +1,59 @@
+// Each drone on the map: its track, its heading and what it sees now.
+
+import { choices, onChoice } from "./choices.js";
+import { make, setText } from "./dom.js";
+import { latLng } from "./geometry.js";
+
+// None is an element's colour. Each drone is also named, so nothing depends on telling them apart.
+const COLOURS = ["#ffffff", "#8fc1ff", "#ffb27a", "#c9b0ff", "#9ff0cf"];
+const MAX_TRACK_POINTS = 3600;
+const ARROW = '<svg viewBox="0 0 30 30" width="30" height="30"><path d="M15 2l10 24-10-6-10 6z"/></svg>';
+
+export const droneColour = (index) => COLOURS[index % COLOURS.length];
+
+export class DroneLayer {
+  #group = L.layerGroup();
+  #drones = new Map();
+
+  constructor(map) {
+    const show = () => (choices.drones ? this.#group.addTo(map) : this.#group.remove());
+    onChoice(["drones"], show);
+    show();
+  }
+
+  update({ mission, status, tracks }) {
+    if (mission) {
+      this.#group.clearLayers();
+      this.#drones.clear();
+    }
+    Object.entries(status?.drones ?? {}).forEach(([name, { place, level }], index) => {
+      if (!place) return;
+      const { points, track, footprint, marker, icon } = this.#drones.get(name) ?? this.#add(name);
+      const [color, stale] = [droneColour(index), level === "stale"];
+      points.push(...(tracks[name] ?? []).map(latLng));
+      points.splice(0, points.length - MAX_TRACK_POINTS);
+      track.setLatLngs(points).setStyle({ color });
+      footprint.setLatLngs(stale ? [] : place.footprint.map(latLng)).setStyle({ color });
+      marker.setLatLng(latLng(place.position));
+      icon.classList.toggle("stale", stale);
+      icon.style.setProperty("--colour", color);
+      icon.firstChild.style.rotate = `${place.heading_deg}deg`;
+      setText(icon.lastChild, stale ? `${name} · stale` : name);
+    });
+  }
+
+  #add(name) {
+    const icon = make("div", { className: "drone", innerHTML: ARROW }, make("span"));
+    const passive = { interactive: false, keyboard: false };
+    const drone = {
+      icon,
+      points: [],
+      track: L.polyline([], { ...passive, weight: 2.5, dashArray: "0.5 6" }),
+      footprint: L.polygon([], { ...passive, weight: 2, fillOpacity: 0.08 }),
+      marker: L.marker([0, 0], { ...passive, icon: L.divIcon({ html: icon, className: "", iconSize: [30, 30] }) }),
+    };
+    for (const layer of [drone.track, drone.footprint, drone.marker]) this.#group.addLayer(layer);
+    this.#drones.set(name, drone);
+    return drone;
+  }
+}

@@ -1,0 +1,79 @@
+// Put the page together, and pass each update to its parts.
+
+import { bindActions } from "./actions.js";
+import { choices, onChoice } from "./choices.js";
+import { listen } from "./connection.js";
+import { find } from "./dom.js";
+import { DroneLayer } from "./drone_layer.js";
+import { ElementLayer } from "./element_layer.js";
+import { FindingsPanel } from "./findings.js";
+import { showFleet } from "./fleet.js";
+import { Imagery } from "./imagery.js";
+import { Inspector } from "./inspector.js";
+import { buildLegend } from "./legend.js";
+import { MapView } from "./map_view.js";
+import { applyUpdate } from "./mission.js";
+import { bindPictures, showPictures } from "./pictures.js";
+import { closeSheet, openSheet } from "./sheet.js";
+import { showLost, showState, showTotals } from "./summary.js";
+
+const FINDING_ZOOM = 19;
+
+// A cookie holds the token from here on, and the address bar may be seen by others.
+history.replaceState(null, "", location.pathname);
+
+const view = new MapView({
+  onPick: (element) => inspector.open(element ? { element: element.id } : null),
+  onMark: (latlng) => inspector.mark(latlng),
+});
+const imagery = new Imagery(view.map);
+const elements = new ElementLayer(view.map);
+const drones = new DroneLayer(view.map);
+const inspector = new Inspector((id) => elements.select(id));
+const findings = new FindingsPanel(view.map, ({ target, place }, goThere) => {
+  if (goThere) view.goTo(place, Math.max(view.map.getZoom(), FINDING_ZOOM));
+  inspector.open(target);
+});
+buildLegend();
+bindActions();
+bindPictures();
+
+onChoice(["building", "road", "change", "line", "confidence"], () => {
+  elements.redraw();
+  findings.show();
+});
+find("#print").onclick = () => openSheet(view.map);
+find("#sheet-close").onclick = closeSheet;
+find("#sheet-print").onclick = () => print();
+addEventListener("keydown", (event) => {
+  if (event.key === "Escape") {
+    view.setMarking(false);
+    inspector.open(null);
+    closeSheet();
+  } else if (event.key === "p" && (event.ctrlKey || event.metaKey) && !find("#page").hidden) {
+    event.preventDefault();
+    openSheet(view.map);
+  }
+});
+
+listen({
+  wantsLines: () => choices.line,
+  onLost: showLost,
+  onUpdate(update) {
+    const changed = applyUpdate(update);
+    view.update(update);
+    imagery.update(update);
+    drones.update(update);
+    if (changed) elements.redraw(changed);
+    if (update.totals || update.reviews) {
+      showTotals();
+      findings.show();
+      inspector.show();
+    }
+    if (update.status) {
+      showState(update.status);
+      showFleet(update.status);
+      showPictures(update.status);
+    }
+  },
+});

@@ -1,0 +1,111 @@
+// The map itself: where it looks, and what the pointer and the keyboard pick on it.
+
+import { choices, choose } from "./choices.js";
+import { find, setText, toast } from "./dom.js";
+import { latLngBounds, project } from "./geometry.js";
+import { elementAt, mission } from "./mission.js";
+import { MAX_ZOOM } from "./mosaic_layer.js";
+import { position } from "./words.js";
+
+const REACH_PX = 12;
+const FIT_MARGIN_PX = 28;
+const MAX_FIT_ZOOM = 20;
+
+export function createMap(container, options = {}) {
+  const map = L.map(container, { zoomControl: false, zoomSnap: 0, maxZoom: MAX_ZOOM, minZoom: 2, ...options });
+  map.attributionControl.setPrefix(false);
+  L.control.scale({ position: "bottomright", imperial: false, maxWidth: 150 }).addTo(map);
+  return map.setView([0, 0], 2);
+}
+
+export class MapView {
+  map = createMap("map", { wheelPxPerZoomLevel: 40 });
+  #fitted = null;
+  #marking = false;
+
+  /** `onPick` gets an element or nothing, and `onMark` a position. */
+  constructor({ onPick, onMark }) {
+    const { map } = this;
+    const container = map.getContainer();
+    const under = (latlng) => elementAt(project(latlng), REACH_PX / 2 ** map.getZoom());
+    const pick = (latlng) => {
+      if (!this.#marking) return onPick(under(latlng));
+      this.setMarking(false);
+      onMark(latlng);
+    };
+    map.on("click", ({ latlng }) => pick(latlng));
+    map.on("keypress", ({ originalEvent: { key, target } }) => {
+      if (key === "Enter" && target === container) pick(map.getCenter());
+    });
+    map.on("mousemove", ({ latlng, originalEvent: { buttons } }) => {
+      setText(find("#cursor"), position(latlng));
+      if (!buttons) container.classList.toggle("over-element", Boolean(under(latlng)));
+    });
+    map.on("moveend", () => {
+      setText(find("#cursor"), position(map.getCenter()));
+      if (choices.view) this.#stay();
+    });
+
+    // The map follows the mission until the operator moves it.
+    map.on("dragstart dblclick boxzoomend", () => this.#stay());
+    container.addEventListener("wheel", () => this.#stay(), { passive: true });
+    container.addEventListener("touchmove", () => this.#stay(), { passive: true });
+    map.on("keydown", ({ originalEvent: { key } }) => /^(Arrow.*|[-+=_])$/.test(key) && this.#stay());
+    find("#zoom-in").onclick = () => this.goTo(map.getCenter(), map.getZoom() + 1);
+    find("#zoom-out").onclick = () => this.goTo(map.getCenter(), map.getZoom() - 1);
+    find("#fit").onclick = () => this.#followAfresh();
+    find("#mark").onclick = () => this.setMarking(!this.#marking);
+    new ResizeObserver(() => {
+      if (!container.clientWidth) return;
+      map.invalidateSize();
+      if (!choices.view) this.#followAfresh();
+    }).observe(container);
+  }
+
+  update(update) {
+    const { bounds } = mission.totals;
+    if (update.mission && choices.view) {
+      const { centre, zoom, name } = choices.view;
+      if (name === mission.name && bounds) this.map.setView(centre, zoom, { animate: false });
+      else choose({ view: null });
+    }
+    if (update.mission) this.#fitted = null;
+    if (update.totals) this.#follow();
+  }
+
+  goTo(centre, zoom) {
+    this.#stay();
+    this.map.setView(centre, zoom);
+  }
+
+  setMarking(marking) {
+    if (marking === this.#marking) return;
+    this.#marking = find("#mark").ariaPressed = marking;
+    this.map.getContainer().classList.toggle("marking", marking);
+    toast(marking ? "Click where something was missed, or press Enter to mark the centre." : "");
+    if (marking) this.map.getContainer().focus();
+  }
+
+  #stay() {
+    if (!mission.totals?.bounds) return;
+    choose({ view: { centre: this.map.getCenter(), zoom: this.map.getZoom(), name: mission.name } });
+    find("#fit").ariaPressed = false;
+  }
+
+  #followAfresh() {
+    choose({ view: null });
+    this.#fitted = null;
+    this.#follow();
+  }
+
+  /** Moves only when the mission outgrows the view, so that the map is still for most of a flight. */
+  #follow() {
+    const { map } = this;
+    find("#fit").ariaPressed = !choices.view;
+    if (choices.view || !mission.totals?.bounds || !map.getContainer().clientWidth) return;
+    const bounds = latLngBounds(mission.totals.bounds);
+    if (this.#fitted?.contains(bounds)) return;
+    map.fitBounds(bounds, { padding: [FIT_MARGIN_PX, FIT_MARGIN_PX], maxZoom: MAX_FIT_ZOOM, animate: Boolean(this.#fitted) });
+    this.#fitted = bounds.pad(0.03);
+  }
+}

@@ -1,0 +1,72 @@
+// The page's copy of the mission, kept up to date from differences.
+
+import { choices } from "./choices.js";
+import { distance, grown, joined, setHome, shapeOf, touches } from "./geometry.js";
+
+export const mission = {
+  name: "",
+  totals: null,
+  /** By id: {id, properties, paths, box, filled}. */
+  elements: new Map(),
+  reviews: [],
+  reviewsByElement: new Map(),
+};
+
+let hasHome = false;
+
+/** Returns the box in which elements now look different, or null. */
+export function applyUpdate(update) {
+  let changed = null;
+  const touch = (id) => {
+    if (mission.elements.has(id)) changed = joined(changed, mission.elements.get(id).box);
+  };
+  if (update.mission) {
+    mission.name = update.mission.name;
+    for (const id of mission.elements.keys()) touch(id);
+    mission.elements.clear();
+    hasHome = false;
+  }
+  mission.totals = update.totals ?? mission.totals;
+  if (!hasHome && mission.totals.bounds) {
+    setHome(mission.totals.bounds[0]);
+    hasHome = true;
+  }
+  for (const { id, properties, geometry } of update.elements ?? []) {
+    touch(id);
+    mission.elements.set(id, { id, properties, ...shapeOf(geometry) });
+    touch(id);
+  }
+  for (const id of update.withdrawn ?? []) {
+    touch(id);
+    mission.elements.delete(id);
+  }
+  if (update.reviews || update.mission) {
+    const before = mission.reviewsByElement;
+    mission.reviews = update.reviews ?? [];
+    mission.reviewsByElement = new Map(mission.reviews.map((review) => [review.element, review]));
+    for (const id of [...before.keys(), ...mission.reviewsByElement.keys()]) {
+      if (before.get(id)?.verdict !== mission.reviewsByElement.get(id)?.verdict) touch(id);
+    }
+  }
+  return changed;
+}
+
+export const verdictOf = (element) => mission.reviewsByElement.get(element.id)?.verdict;
+
+/** The operator's word counts for more than the detector's confidence. */
+export const isConfident = (element) =>
+  100 * element.properties.confidence >= choices.confidence || verdictOf(element) === "confirmed";
+
+export const isShown = (element) => choices[element.properties.class] && isConfident(element);
+
+/** The shown element within `reach` of a point. The smaller of two wins, and any object over a line. */
+export function elementAt(point, reach) {
+  const around = grown([point.x, point.y, point.x, point.y], reach);
+  const size = ({ box }) => box[2] - box[0] + box[3] - box[1];
+  const [best] = [...mission.elements.values()]
+    .filter((element) => touches(element.box, around) && isShown(element))
+    .map((element) => ({ element, gap: distance(element, point), isLine: element.properties.class === "line" }))
+    .filter(({ gap }) => gap <= reach)
+    .sort((a, b) => a.isLine - b.isLine || a.gap - b.gap || size(a.element) - size(b.element));
+  return best?.element;
+}

@@ -1,0 +1,65 @@
+// The mission in figures, and the state of the page.
+
+import { find, setFacts, setText } from "./dom.js";
+import { mission } from "./mission.js";
+import { area, count, length, utc } from "./words.js";
+
+/** Without what the operator has rejected. */
+export function headlineTotals() {
+  const { totals, reviews, elements } = mission;
+  const rejected = (name) =>
+    reviews
+      .map(({ verdict, element }) => verdict === "rejected" && elements.get(element)?.properties)
+      .filter((properties) => properties?.class === name);
+  const rejectedRoad = rejected("road").reduce((sum, road) => sum + road.length_m, 0);
+  return {
+    "Area covered": area(totals.area_m2),
+    Buildings: count(totals.buildings - rejected("building").length),
+    Roads: length(Math.max(0, totals.road_length_m - rejectedRoad)),
+    Changes: count(totals.changes - rejected("change").length),
+  };
+}
+
+export function showTotals() {
+  const { name, totals } = mission;
+  document.title = `${name} · uav_fusion`;
+  setText(find("#mission-name"), name);
+  setFacts(find("#totals"), headlineTotals());
+  setFacts(find("#survey"), {
+    "Frames on the map": count(totals.frames_placed),
+    "Refined by matching": count(totals.frames_matched),
+    "Waiting to be placed": count(totals.frames_waiting),
+    "Pixel size": length(totals.gsd_m),
+    "Position accuracy": totals.accuracy_m == null ? null : `about ${length(totals.accuracy_m)}`,
+    "Seams between frames": length(totals.seam_m),
+    Flights: totals.flights.length > 1 ? totals.flights.length : null,
+    "Latest frame": utc(totals.flights.at(-1)?.end),
+  });
+  find("#map-stage").classList.toggle("blank", !totals.bounds);
+  find("#print").disabled = !totals.bounds;
+}
+
+function setState(level, word, alarm = "") {
+  find("#state").dataset.level = level;
+  setText(find("#state"), word);
+  setText(find("#alarm"), alarm);
+  find("#alarm").hidden = !alarm;
+}
+
+export function showState({ live, paused }) {
+  if (paused) setState("warn", "Paused", "Mapping is paused. New frames are shown, and are not put on the map.");
+  else setState(live ? "ok" : "idle", live ? "Live" : "Recorded");
+  Object.assign(find("#pause"), { hidden: !live, ariaPressed: paused });
+  setText(find("#pause span"), paused ? "Resume mapping" : "Pause mapping");
+  find("#legend-drones").hidden = !live;
+  setText(find("#empty h2"), live ? "Waiting for the first frame" : "This mission has no map");
+  const why = live
+    ? "The map fills in once a drone is flying and knows where it is."
+    : "None of its frames has a position. Check the report that was written with it.";
+  setText(find("#empty p"), why);
+}
+
+export function showLost() {
+  const alarm = "The station does not answer, so what you see is out of date. Check that it is running, and this device's network. The page reconnects by itself.";
+  setState("stale", "Offline", alarm);
+}

@@ -1,0 +1,45 @@
+// How each kind of element is drawn, on the map and in its legend. The hues are those of the frames' overlays.
+
+import { make } from "./dom.js";
+
+export const INK = "#0f1c2e";
+
+/** In drawing order. A `cased` symbol has a dark edge, which keeps it clear on any ground. */
+export const SYMBOLS = {
+  line: { name: "Lines", colour: "#ffffff", width: 1 },
+  inferred: { name: "Inferred roads", colour: "#ffd60a", width: 3, cased: true, dash: [7, 6] },
+  road: { name: "Roads", colour: "#ffd60a", width: 3, cased: true },
+  building: { name: "Buildings", colour: "#ff5cb0", width: 1.75, cased: true, fill: "#ff3ca033" },
+  rejected: { name: "Rejected", colour: "#e8ecf1", width: 1.5, dash: [2, 3], fill: "#0f1c2e77" },
+  change: { name: "Changes", colour: "#00e1ff", width: 3.5, cased: true, fill: "#00e1ff55" },
+  selected: { colour: "#ffffff", width: 4, cased: true },
+};
+
+/** Paint the context's current path. `boldness` thins the pen when the map is far away. */
+export function paint(context, symbol, filled, boldness = 1) {
+  const width = Math.max(1, symbol.width * boldness);
+  context.lineJoin = "bevel";
+  context.setLineDash(symbol.dash ?? []);
+  if (filled && symbol.fill) {
+    context.fillStyle = symbol.fill;
+    context.fill("evenodd");
+  }
+  if (symbol.cased && width > 1) {
+    Object.assign(context, { strokeStyle: `${INK}b0`, lineWidth: width + 1.75 }).stroke();
+  }
+  Object.assign(context, { strokeStyle: symbol.colour, lineWidth: width }).stroke();
+}
+
+export function swatch(symbol) {
+  const canvas = make("canvas", { className: "swatch", width: 90, height: 60 });
+  const context = canvas.getContext("2d");
+  context.scale(3, 3);
+  if (symbol.fill) {
+    context.rect(7, 5, 16, 10);
+  } else {
+    context.moveTo(5, 10);
+    context.lineTo(25, 10);
+  }
+  paint(context, symbol, true);
+  return canvas;
+}
