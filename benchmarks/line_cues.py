@@ -23,7 +23,7 @@ from uav_fusion.settings.lines import LineSettings
 
 # The labels know only buildings. This is added to the fitted weight of strength, so that kerbs, walls and
 # field boundaries rank high too.
-STRENGTH_BONUS = 0.8
+STRENGTH_BONUS = 0.7
 TILES_PER_SOURCE = 20
 
 

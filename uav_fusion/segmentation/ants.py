@@ -13,6 +13,7 @@ import numpy as np
 
 from uav_fusion.jit import fast_kernel
 from uav_fusion.segmentation.gradients import MARGIN_PX, SKEW, Field
+from uav_fusion.segmentation.scratch import scratch
 from uav_fusion.settings.lines import LineSettings
 
 _WALL = 255  # In `visited`, which otherwise holds the last round that passed a pixel.
@@ -69,10 +70,12 @@ def attractiveness(length: np.ndarray, rule: str) -> np.ndarray:
 
 def _explore(field: Field, settings: LineSettings, rounds: int, greedy: bool) -> Trails:
     height, width = field.usable.shape
-    visited = np.full((height, width), _WALL, np.uint8)
+    visited = scratch("visited", (height, width), np.uint8)
+    visited.fill(_WALL)
     inside = np.s_[MARGIN_PX:-MARGIN_PX, MARGIN_PX:-MARGIN_PX]
     np.subtract(field.usable[inside].view(np.uint8), 1, out=visited[inside])  # 0 wraps round to _WALL.
-    pheromone = np.full(height * width, settings.initial_pheromone, np.float32)
+    pheromone = scratch("pheromone", (height * width,), np.float32)
+    pheromone.fill(settings.initial_pheromone)
     lure, appeal = _tables(settings)
     shortest = min(_SHORTEST_ROUTE, int(settings.min_length_px))
     habits = _Habits(lure, appeal, field.floor, settings.initial_pheromone, shortest, greedy)

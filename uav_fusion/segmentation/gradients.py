@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from uav_fusion.jit import kernel
+from uav_fusion.segmentation.scratch import scratch
 
 LEVEL = 48
 """The gradient across a step of one grey level."""
@@ -47,11 +48,11 @@ class Field:
 def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
     """5×5 Sobel on each channel of an H×W×C picture, keeping the strongest at each pixel."""
     height, width, channels = picture.shape
-    planes = np.empty((channels, height, width), np.uint8)
+    planes = scratch("planes", (channels, height, width), np.uint8)
     cv2.split(picture, list(planes))
     gradient = _strongest_gradient(planes)
     if not usable.all():
-        gradient[~usable] = 0
+        gradient.view(np.int32)[..., 0] *= usable
     step = max(1, int(np.sqrt(usable.size / 4096))) | 1
     sample = gradient[::step, ::step][usable[::step, ::step]].astype(np.float32)
     median = float(np.median(np.hypot(*sample.T))) if len(sample) else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from uav_fusion.segmentation.ants import colony_trails
 from uav_fusion.segmentation.canny import canny_lines, channels_on
 from uav_fusion.segmentation.contours import beside_lines, shown_in, trail_contours
-from uav_fusion.segmentation.cues import cues_of
+from uav_fusion.segmentation.cues import cues_of, strength_of
 from uav_fusion.segmentation.gradients import Field, gradient_field
 from uav_fusion.segmentation.hough import hough_lines
 from uav_fusion.segmentation.neighbours import first_copies
@@ -20,6 +20,7 @@ from uav_fusion.segmentation.sides import sides_of
 from uav_fusion.segmentation.significance import significance, significant_count
 from uav_fusion.settings.lines import LineSettings
 
+_DOUBTFUL, _FAINT = 0.03, 5.0  # A line below both this confidence and this strength is noise or foliage.
 _COARSE_DISCOUNT = 0.85  # Of two copies of an edge, the one found at full size is the better placed.
 _EVEN_ODDS = 8.0  # The significance of a SAR line whose confidence is a half.
 
@@ -55,6 +56,7 @@ def _in_photo(scene: Scene, settings: LineSettings) -> Segmentation:
     sides = sides_of(lines, scene.picture, field.gradient)
     confidence = confidences(cues_of(lines, sides, field.floor))
     order = np.argsort(-confidence, kind="stable")
+    order = order[((confidence >= _DOUBTFUL) | (strength_of(lines, sides, field.floor) >= _FAINT))[order]]
     if settings.method == "canny":
         order = order[first_copies(lines[order], *scene.usable.shape, 1)]
         channels = channels_on(lines[order], draw())

@@ -1,4 +1,4 @@
-"""How lines stand to one another: corners, a common grid, and second copies of one edge."""
+"""How lines stand to one another: corners, what is usual nearby, and second copies of one edge."""
 
 import cv2
 import numpy as np
@@ -13,20 +13,14 @@ _SAME_EDGE_SINE = 0.25
 _COVERED = 0.5  # The share of a line that stronger ones must cover for it to be a copy.
 
 
-def grid_agreement(lines: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """From -1 to 1: how nearly each line is parallel or square to the lines around it."""
-    ways = (lines[:, 2] - lines[:, 0] + 1j * (lines[:, 3] - lines[:, 1])) / lengths_of(lines)
-    turns = np.square(np.square(ways))  # Four times the angle: lines at right angles agree.
+def local_mean(lines: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each line, the mean of `values` over the lines within some 30 px. A lone line gets less."""
     x, y = ((lines[:, :2] + lines[:, 2:]) / (2 * _GRID_CELL_PX)).astype(int).T
     rows, columns = y.max() + 1, x.max() + 1
-    cells = y * columns + x
-    sums = [
-        np.bincount(cells, part, rows * columns)
-        for part in (weights * turns.real, weights * turns.imag, weights)
-    ]
-    grid = np.stack(sums, axis=1).astype(np.float32).reshape(rows, columns, 3)
-    real, imaginary, total = cv2.GaussianBlur(grid, (11, 11), 2, borderType=cv2.BORDER_CONSTANT)[y, x].T
-    return (real * turns.real + imaginary * turns.imag) / (total + 3)
+    sums = [np.bincount(y * columns + x, part, rows * columns) for part in (weights * values, weights)]
+    grid = np.stack(sums, axis=1).astype(np.float32).reshape(rows, columns, 2)
+    total, weight = cv2.GaussianBlur(grid, (9, 9), 1.8, borderType=cv2.BORDER_CONSTANT)[y, x].T
+    return total / (weight + 2)
 
 
 def corners(lines: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -6,15 +6,16 @@ import numpy as np
 
 # Printed by `python benchmarks/line_cues.py --fit`.
 WEIGHTS = {
-    "strength": (0.435,),
-    "light and shadow": (0.905, 0.01),
-    "unlike colours": (0.91, 1.158),
-    "greenery": (-4.533, -6.121, -6.146, 2.972, -1.083),
-    "smooth sides": (-0.193, -0.085, 0.146, 0.154),
-    "corners": (2.327, 0.974, -0.694, 0.184),
-    "common grid": (0.869,),
+    "strength": (0.615,),
+    "light and shadow": (0.92, -0.051, 0.609),
+    "unlike colours": (1.048, 0.843),
+    "greenery": (-5.215, -4.228, -6.988),
+    "roof colours": (0.961, -3.515, 0.779),
+    "smooth sides": (-0.19, -0.141, 0.158, 0.108),
+    "corners": (1.067, 0.782, -0.727, 0.217),
+    "corners nearby": (4.48,),
 }
-BIAS = -5.56
+BIAS = -6.701
 
 
 def confidences(
