@@ -1,0 +1,1 @@
+"""Compare the methods on labelled images."""
