@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import torch
 from augmentation import disguised, find_foliage
+from lookalikes import with_lookalike
 from model import MEAN, SPREAD
-from paving import paved
 from tiles import CLASSES, Source
 from torch import Tensor
 from torch.nn import functional
@@ -34,9 +34,7 @@ class Batches:
         for index in range(BATCH_SIZE):
             group, shares = self._groups[0 if index < _BUILDING_CROPS else -1]
             source = group[self._rng.choice(len(group), p=shares)]
-            crop = source.crop(self._rng)
-            if source.class_name == "buildings" and self._rng.random() < 0.25:
-                crop = paved(crop, self._rng)
+            crop = with_lookalike(source.crop(self._rng), source.class_name, self._rng)
             crop = disguised(crop, self._foliage, self._rng)
             target, weight = supervision(np.ascontiguousarray(crop[..., 3]), source.class_name)
             pictures.append(crop[..., :3])

@@ -19,11 +19,11 @@ _HALF = ".half"
 
 
 def write_onnx(network: Network, path: Path) -> None:
-    """Write opset 11, which old runtimes read, with the filters stored as float16."""
+    """Write opset 10, which OpenCV 4.5 to 5.1 all read, with the filters stored as float16."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
-        # The newer exporter cannot write so old an opset.
-        warnings.simplefilter("ignore", DeprecationWarning)
+        # The newer exporter cannot write so old an opset, whose quirks do not affect a plain doubling.
+        warnings.simplefilter("ignore")
         torch.onnx.export(
             copy.deepcopy(network).cpu().eval(),
             (torch.zeros(1, 3, 64, 64),),
@@ -31,7 +31,7 @@ def write_onnx(network: Network, path: Path) -> None:
             input_names=["picture"],
             output_names=["logits"],
             dynamic_axes={"picture": {2: "height", 3: "width"}, "logits": {2: "rows", 3: "columns"}},
-            opset_version=11,
+            opset_version=10,
             # Unfolded, the weights keep their names and can be trained further.
             do_constant_folding=False,
             dynamo=False,

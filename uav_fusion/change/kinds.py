@@ -11,6 +11,7 @@ from uav_fusion.elements import Element
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.objects.road_surface import sampled
 from uav_fusion.objects.roads import stretches
+from uav_fusion.objects.search import Found
 from uav_fusion.objects.shapes import frame_box, mask_of, pixels_in, polygons_of
 
 _SMALLEST_BUILDING_M2 = 20.0
@@ -19,9 +20,20 @@ _SHORTEST_COVER_M = 8.0
 _UNCHANGED = 0.6
 
 
-def changed_buildings(
-    pair: Pair, buildings: Sequence[Element], other_date: np.ndarray, kind: str
-) -> list[Element]:
+def changed_buildings(pair: Pair, before: Found, after: Found) -> list[Element]:
+    """Rubble can pass for a new roof. So where both kinds of change overlap, only the surer is kept."""
+    found = _lacking(pair, before.of("building"), after.roofs, "building_destroyed")
+    found += _lacking(pair, after.of("building"), before.roofs, "building_appeared")
+    tree = shapely.STRtree([change.shape for change in found])
+
+    def is_outdone(change: Element) -> bool:
+        surer = [found[i].shape for i in tree.query(change.shape) if found[i].confidence > change.confidence]
+        return sum((change.shape & shape).area for shape in surer) > 0.3 * change.shape.area
+
+    return [change for change in found if not is_outdone(change)]
+
+
+def _lacking(pair: Pair, buildings: Sequence[Element], other_date: np.ndarray, kind: str) -> list[Element]:
     """Those of one date's buildings that the other date lacks. `other_date` is its chance of a roof."""
     found = []
     for building in buildings:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("before", type=Path, metavar="BEFORE", help="the earlier optical image")
     add("after", type=Path, metavar="AFTER", help="the later one; results are in its pixels or coordinates")
     add("--out", required=True, type=Path, metavar="DIR", help="gets changes.geojson, .jpg and mask.png")
-    add("--gsd", metavar="M", help="AFTER's metres per pixel (default: from its georeference)")
+    add("--gsd", metavar="M", help="AFTER's metres per pixel (default: from its georeference or tags)")
     add_flags(parser, ChangeSettings, "settings")
 
 
@@ -36,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from uav_fusion.change import NotRegisteredError, changes
+    from uav_fusion.cli.pixel_size import told_gsd_m
     from uav_fusion.elements.geojson import dumps, feature_collection
     from uav_fusion.imaging.files import read_image, write_image
     from uav_fusion.imaging.resizing import size_of
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     before, after = read_image(args.before, kind="optical"), read_image(args.after, kind="optical")
     size, place = size_of(after.pixels), after.georeference
     args.out.mkdir(parents=True, exist_ok=True)
-    gsd_m = gsd_m or (place.gsd_m(size) if place else None)
+    gsd_m = gsd_m or told_gsd_m(args.after, place, size)
     try:
         found = changes(_on_grid_of(after, before), after.pixels, gsd_m, **settings.as_options())
     except NotRegisteredError as error:

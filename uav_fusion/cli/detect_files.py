@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
+from uav_fusion.cli.pixel_size import told_gsd_m
 from uav_fusion.elements import Element
 from uav_fusion.elements.geojson import dumps, feature_collection
 from uav_fusion.elements.overlay import drawn, with_legend
@@ -77,7 +78,7 @@ def detect_file(path: Path, stem: Path, job: Job, threads: int) -> tuple[str, tu
 def _survey(path: Path, job: Job) -> Survey:
     raster = Raster(path, None if job.kind == "auto" else job.kind)
     kind = job.kind if job.kind != "auto" else prepare(raster.sample[:1024], "auto", job.sar_scale).kind
-    gsd_m = job.gsd_m or (raster.georeference.gsd_m(raster.size) if raster.georeference else None)
+    gsd_m = job.gsd_m or told_gsd_m(path, raster.georeference, raster.size)
     return Survey(raster, kind, job.sar_scale, Search.planned(gsd_m, job.objects), job.lines, job.most_lines)
 
 

@@ -36,7 +36,7 @@ def windows(size: tuple[int, int], side_px: int, margin_px: int, multiple_px: in
     """Even windows, row by row, with sides of about `side_px` at most. Cores start on a multiple."""
 
     def spans(length: int) -> list[tuple[int, int]]:
-        count = max(1, math.ceil((length - 2 * margin_px) / (side_px - 2 * margin_px)))
+        count = 1 if length <= side_px else math.ceil(length / (side_px - 2 * margin_px))
         starts = (round(index * length / count / multiple_px) * multiple_px for index in range(count))
         return list(pairwise([*starts, length]))
 

@@ -1,28 +1,32 @@
 """Thin a mask to a network of paths that meet exactly at their junctions."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy import ndimage
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from uav_fusion.jit import kernel
 
-# Thinning eats into ends, so the mask is first carried on past the frame's edge.
-_PADDING_PX = 16
+# Thinning bends a path over about this many points from a junction or an end.
+_BENT_PX = 8
 
 
 def centre_lines(mask: np.ndarray, spur_px: float) -> list[np.ndarray]:
     """N×2 points about a pixel apart for each path. Side branches shorter than `spur_px` are dropped."""
-    padded = np.pad(np.pad(mask.astype(np.uint8), _PADDING_PX, "edge"), 1)
-    half_width = cv2.distanceTransform(padded, cv2.DIST_L2, 3)
-    thin(padded)
-    paths = _joined(_links(padded))
+    skeleton = np.pad(mask.astype(np.uint8), 1)
+    half_width = cv2.distanceTransform(skeleton, cv2.DIST_L2, 3)
+    thin(skeleton)
+    paths = _joined(_links(skeleton))
     for _ in range(2):
         paths = _joined(_without_spurs(paths, half_width, spur_px))
-    return [_smoothed(path) - (_PADDING_PX + 1) for path in _joined(_with_close_junctions_merged(paths, 5))]
+    paths = _joined(_with_close_junctions_merged(paths, _BENT_PX))
+    return _with_straight_junctions([_smoothed(path) - 1 for path in paths])
 
 
 @kernel
@@ -77,6 +81,11 @@ def end_counts(paths: Sequence[np.ndarray]) -> Counter[tuple[float, ...]]:
     return Counter(tuple(path[end]) for path in paths for end in (0, -1))
 
 
+def group_labels(count: int, one: ArrayLike, other: ArrayLike) -> np.ndarray:
+    """For each of `count` nodes, the number of its connected group, given the pairs that are linked."""
+    return connected_components(coo_matrix((np.ones(np.size(one)), (one, other)), (count, count)), False)[1]
+
+
 def _without_spurs(paths: list[np.ndarray], half_width: np.ndarray, spur_px: float) -> list[np.ndarray]:
     counts = end_counts(paths)
 
@@ -109,3 +118,42 @@ def _smoothed(path: np.ndarray) -> np.ndarray:
     smooth = ndimage.gaussian_filter1d(extended, 2.5, axis=0, truncate=3)[8:-8]
     smooth[[0, -1]] = path[[0, -1]]
     return smooth
+
+
+def _with_straight_junctions(paths: list[np.ndarray]) -> list[np.ndarray]:
+    """Thinning pulls a T into a Y. Move each junction to where its arms point."""
+    arms = defaultdict(list)
+    for path in paths:
+        for arm in (path, path[::-1]):
+            arms[tuple(arm[0])].append(arm)
+    for junction, meeting in arms.items():
+        if len(meeting) < 3:
+            continue
+        # Least squares on the distances to the arms' lines, with a weak pull to the old place.
+        matrix, pull = 0.05 * np.eye(2), np.zeros(2)
+        for arm in (arm for arm in meeting if len(arm) > 2 * _BENT_PX):
+            dx, dy = arm[min(3 * _BENT_PX, len(arm) - 1)] - arm[_BENT_PX]
+            across = np.outer((dy, -dx), (dy, -dx)) / (dx * dx + dy * dy + 1e-9)
+            matrix, pull = matrix + across, pull + across @ (arm[_BENT_PX] - junction)
+        shift = np.linalg.solve(matrix, pull)
+        place = junction + shift * (np.hypot(*shift) < 0.6 * _BENT_PX)
+        for arm in meeting:
+            count = max(1, min(_BENT_PX, len(arm) // 2))
+            arm[:count] = np.linspace(place, arm[count], count, endpoint=False)
+    return paths
+
+
+def run_out(paths: list[np.ndarray], size: tuple[int, int], reach_px: float) -> list[np.ndarray]:
+    """Carry loose ends on past the frame's edge, where that lies within reach ahead of them."""
+    counts = end_counts(paths)
+
+    def carried(path: np.ndarray) -> np.ndarray:
+        trusted = path[: len(path) - min(_BENT_PX + 3, len(path) // 3)]
+        heading = trusted[-1] - trusted[max(0, len(trusted) - 2 * _BENT_PX)]
+        if counts[tuple(path[-1])] > 1 or len(path) < _BENT_PX or not heading.any():
+            return path
+        ahead = trusted[-1] + np.arange(1, reach_px)[:, None] * heading / np.hypot(*heading)
+        outside = ((ahead < -1) | (ahead > size)).any(axis=1)
+        return np.vstack([trusted, ahead[: outside.argmax() + 1]]) if outside.any() else path
+
+    return [carried(carried(path)[::-1]) for path in paths]

@@ -13,7 +13,7 @@ from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
 
 # Walls answer from their foot and roofs lean towards the radar, so the echo lies around the outline.
 _LAYOVER_M = 3.0
-_NEIGHBOURHOOD_M = 8.0
+_NEIGHBOURHOOD_M = 6.0
 _SMALLEST_AREA_M2 = 150.0
 
 
@@ -54,7 +54,7 @@ def built_up_areas(sar: np.ndarray, gsd_m: float | None = None) -> list[Element]
     strong = (brightness > 2.2) & (brightness - cv2.GaussianBlur(brightness, (0, 0), reach_px) > 1.5)
     density = cv2.GaussianBlur(strong.astype(np.float32), (0, 0), reach_px)
     rim, areas = frame_box(size_of(small)).boundary, []
-    for polygon in polygons_of((density > 0.07) & (small > 0)):
+    for polygon in polygons_of((density > 0.08) & (small > 0)):
         if polygon.area >= max(_SMALLEST_AREA_M2 / gsd_m**2, 60):
             window, inside = pixels_in(polygon, size_of(small))
             confidence = float(np.clip(0.25 + 2 * density[window][inside].mean(), 0, 0.9))

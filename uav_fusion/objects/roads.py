@@ -9,7 +9,8 @@ from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from uav_fusion.elements import Element
-from uav_fusion.objects.centre_lines import centre_lines, end_counts
+from uav_fusion.imaging.resizing import size_of
+from uav_fusion.objects.centre_lines import centre_lines, end_counts, group_labels, run_out
 from uav_fusion.objects.grid import Grid
 from uav_fusion.objects.road_surface import hidden_points, measured_width_m, sampled
 from uav_fusion.objects.shapes import moved_points
@@ -19,6 +20,7 @@ _SURE, _LIKELY = 0.6, 0.25
 _SPUR_M = 8.0
 _SHORTEST_M = 25.0
 _LONGEST_GAP_M = 30.0
+_RUN_OUT_M = 24.0
 _SHORTEST_STRETCH_M = 8.0
 
 
@@ -28,24 +30,28 @@ def road_elements(probability: np.ndarray, grid: Grid, detail: Grid, seen: BaseG
     `probability` lies on `grid`, `detail` is a finer picture of the same ground, and `seen` its outline.
     """
     mask = _road_mask(probability, grid.gsd_m)
-    paths = centre_lines(mask, _SPUR_M / grid.gsd_m)
-    paths = _without_scraps(_bridged(paths, probability, grid.gsd_m), _SHORTEST_M / grid.gsd_m)
-    half_widths_m = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3).clip(1, 30) * grid.gsd_m
+    paths = run_out(centre_lines(mask, _SPUR_M / grid.gsd_m), size_of(mask), _RUN_OUT_M / grid.gsd_m)
+    paths = _bridged(paths, probability, grid.gsd_m)
     to_detail = np.linalg.inv(detail.to_image) @ grid.to_image
-    tolerance_px, rim = 0.5 * grid.to_image[0, 0], seen.boundary
-    elements = []
-    for path in paths:
-        chances, fine = sampled(probability, path), moved_points(path, to_detail)
-        hidden = (chances < _LIKELY) | hidden_points(detail, fine)
-        width_m = measured_width_m(detail, fine, ~hidden, 2 * float(np.median(sampled(half_widths_m, path))))
-        for start, stop, is_hidden in stretches(hidden, round(_SHORTEST_STRETCH_M / grid.gsd_m)):
-            line = shapely.LineString(moved_points(path[start : stop + 1], grid.to_image)).simplify(
-                tolerance_px
-            )
-            confidence = _confidence(float(chances[start : stop + 1].mean()))
+    hidden = [
+        (sampled(probability, path) < _LIKELY) | hidden_points(detail, moved_points(path, to_detail))
+        for path in paths
+    ]
+    half_widths_m = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3).clip(1.5, 30) * grid.gsd_m
+    pixel, rim, elements = grid.to_image[0, 0], seen.boundary, []
+    for path, unseen, shown_px in zip(paths, hidden, _shown_in_group(paths, hidden), strict=True):
+        # What shows nowhere may as well be a river or a hedge.
+        if shown_px * grid.gsd_m < _SHORTEST_M:
+            continue
+        rough_width_m = 1.6 * float(np.median(sampled(half_widths_m, path)))
+        width_m = measured_width_m(detail, moved_points(path, to_detail), ~unseen, rough_width_m)
+        for start, stop, is_hidden in stretches(unseen, round(_SHORTEST_STRETCH_M / grid.gsd_m)):
+            points = path[start : stop + 1]
+            line = shapely.LineString(moved_points(points, grid.to_image)).simplify(0.8 * pixel)
+            confidence = _confidence(float(sampled(probability, points).mean()))
             for part in shapely.get_parts(line if seen.contains(line) else line.intersection(seen)):
                 if part.length > 0:
-                    cut = bool(shapely.dwithin(rim, part.boundary, tolerance_px))
+                    cut = bool(shapely.dwithin(rim, part.boundary, pixel))
                     properties = {"width_m": round(width_m, 1), "observed": not is_hidden, "cut": cut}
                     elements.append(Element(part, "road", confidence, properties))
     return elements
@@ -97,23 +103,14 @@ def _bridged(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> 
     return pieces + bridges
 
 
-def _without_scraps(paths: list[np.ndarray], shortest_px: float) -> list[np.ndarray]:
-    """Drop the connected groups of paths that are too short to be roads."""
-    leaders: dict[tuple[float, ...], tuple[float, ...]] = {}
-
-    def leader(point: np.ndarray) -> tuple[float, ...]:
-        key = tuple(point)
-        while key in leaders:
-            key = leaders[key]
-        return key
-
-    for path in paths:
-        if (first := leader(path[0])) != (last := leader(path[-1])):
-            leaders[first] = last
-    lengths: dict[tuple[float, ...], int] = {}
-    for path in paths:
-        lengths[leader(path[0])] = lengths.get(leader(path[0]), 0) + len(path)
-    return [path for path in paths if lengths[leader(path[0])] >= shortest_px]
+def _shown_in_group(paths: list[np.ndarray], hidden: list[np.ndarray]) -> np.ndarray:
+    """For each path, how many points show in all the paths that it is connected to."""
+    if not paths:
+        return np.zeros(0)
+    nodes = {end: index for index, end in enumerate(end_counts(paths))}
+    first, last = ([nodes[tuple(path[end])] for path in paths] for end in (0, -1))
+    groups = group_labels(len(nodes), first, last)[first]
+    return np.bincount(groups, [np.count_nonzero(~each) for each in hidden])[groups]
 
 
 def stretches(hidden: np.ndarray, shortest: int) -> list[tuple[int, int, bool]]:

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from uav_fusion.elements import Element
 from uav_fusion.imaging.windows import Box, Window
+from uav_fusion.objects.centre_lines import group_labels
 from uav_fusion.objects.shapes import frame_box, polygon_parts, with_properties
 
 # How far apart two windows may place one thing, in the pixels that the search works in.
@@ -88,12 +87,6 @@ class Seams:
 
     def _paths(self, pieces: list[_Piece], class_name: str) -> Iterator[Element]:
         tolerance = _TOLERANCE_PX[class_name] * self._coarseness
-        if class_name == "line":
-            # A line that one window saw whole needs no joining, only one owner.
-            for piece in pieces:
-                if piece.whole and self._area(piece.window.core, 0).contains(piece.element.shape.centroid):
-                    yield piece.element
-            pieces = [piece for piece in pieces if not piece.whole]
         parts = _linked(self._clipped(pieces, tolerance), tolerance)
         ends = defaultdict(list)
         for index, part in enumerate(parts):
@@ -161,5 +154,5 @@ def _groups(count: int, one: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
     """The connected groups of 0..count-1, given the pairs that are linked."""
     if not count:
         return []
-    labels = connected_components(coo_matrix((np.ones(len(one)), (one, other)), (count, count)), False)[1]
+    labels = group_labels(count, one, other)
     return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])

@@ -106,7 +106,7 @@ class Search:
             return Found([], np.zeros(detail.valid.shape, np.float32))
         seen = _seen(detail, size_of(image.picture))
         blobs, roofs, roads = (
-            _by_network(self, detail, seen) if self.network else _by_rules(image, detail, seen)
+            _by_network(self.network, detail, seen) if self.network else _by_rules(image, detail, seen)
         )
         buildings = []
         if blobs and "building" in self.classes:
@@ -141,17 +141,20 @@ def _lines(image: Grid) -> np.ndarray:
     return moved_points(segment(grid.picture).lines.reshape(-1, 2), grid.to_image).reshape(-1, 4)
 
 
-def _by_network(search: Search, detail: Grid, seen: BaseGeometry) -> _Parts:
-    assert search.network
-    coarse = detail.at(search.network.road_gsd_m)
-    (road,) = search.network.probabilities(coarse.picture, ROAD)
-    roads = road_elements(road * coarse.valid, coarse, detail, seen)
-    if "building" not in search.classes:
-        return [], np.zeros(detail.valid.shape, np.float32), roads
-    roofs, outline = search.network.probabilities(detail.picture, BUILDING, OUTLINE)
+def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The chances of a roof and of a roof's edge on `detail`, and of a road on `coarse`."""
+    (road,) = network.probabilities(coarse.picture, ROAD)
+    roofs, outline = network.probabilities(detail.picture, BUILDING, OUTLINE)
     # From twice as far, it is plainer that a motorway is not a roof.
     roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
-    return moved(building_blobs(roofs, outline, detail.gsd_m), detail.to_image), roofs, roads
+    return roofs, outline, road * coarse.valid
+
+
+def _by_network(network: Network, detail: Grid, seen: BaseGeometry) -> _Parts:
+    coarse = detail.at(network.road_gsd_m)
+    roofs, outline, road = network_maps(network, detail, coarse)
+    blobs = moved(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
+    return blobs, roofs, road_elements(road, coarse, detail, seen)
 
 
 def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> _Parts:

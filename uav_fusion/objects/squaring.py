@@ -14,7 +14,7 @@ from uav_fusion.objects.shapes import polygon_parts
 _STEP_M = 0.5
 _MOST_POINTS = 400
 # What one more wall must save, in squared distance summed along the outline (m³).
-_WALL_COST, _SLANT_COST = 1.5, 3.0
+_WALL_COST, _SLANT_COST = 2.5, 8.0
 _SNAP_M, _SNAP_RAD = 0.6, math.radians(12)
 _SMALLEST_YARD_M2 = 15.0
 _LEAST_AGREEMENT = 0.7

@@ -1,0 +1,149 @@
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import cv2
+import numpy as np
+import pytest
+from objects.streets import iou, streets
+
+from uav_fusion import InputError, detect
+from uav_fusion.objects import network, onnx_bytes
+from uav_fusion.objects.network import BUILDING, ROAD, SHIPPED_MODEL, Network, load_network
+
+
+def test_the_towns_buildings_and_roads_are_found():
+    picture, gsd_m, buildings, roads = streets()
+    found = detect(picture, gsd_m)
+    assert (found.method, found.gsd_assumed, found.notes) == ("network", False, ())
+    assert iou(found.buildings, buildings) > 0.75
+    assert iou(found.roads, roads) > 0.6
+    assert all(element.shape.is_valid and 0 < element.confidence < 1 for element in found.elements)
+
+
+def test_the_rules_give_the_same_kind_of_elements_with_reasons():
+    picture, gsd_m, buildings, _ = streets()
+    found = detect(picture, gsd_m, method="rules")
+    assert found.method == "rules"
+    assert iou(found.buildings, buildings) > 0.3
+    assert all(element.properties["reasons"] and "cut" in element.properties for element in found.elements)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda picture: picture.astype(np.uint16) * 16,
+        lambda picture: picture / 255,
+        lambda picture: cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY),
+        lambda picture: cv2.resize(picture, None, fx=3, fy=3),
+    ],
+    ids=["12-bit", "float", "grey", "finer"],
+)
+def test_other_depths_and_sizes_find_the_same_buildings(convert):
+    picture, gsd_m, buildings, _ = streets()
+    scale = len(image := convert(picture)) // len(picture)
+    assert iou(detect(image, gsd_m / scale).buildings[::scale, ::scale], buildings) > 0.65
+
+
+def test_threads_get_the_same_result():
+    picture, gsd_m, *_ = streets()
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(lambda _: detect(picture[:240], gsd_m).elements, range(3)))
+    assert results[0]
+    assert results[0] == results[1] == results[2]
+
+
+def test_nothing_lies_in_no_data_and_what_it_cuts_says_so():
+    picture, gsd_m, *_ = streets()
+    picture = picture.astype(np.float32)
+    picture[:, :130] = np.nan
+    elements = detect(picture, gsd_m).elements
+    assert min(element.shape.bounds[0] for element in elements) > 129
+    assert {element.properties["cut"] for element in elements if element.shape.bounds[0] < 133} == {True}
+
+
+@pytest.mark.parametrize("method", ["network", "rules"])
+@pytest.mark.parametrize(
+    "image",
+    [
+        np.zeros((90, 120, 3)),
+        np.full((90, 120), 255, "u1"),
+        np.full((90, 120), np.nan),
+        np.ones((1, 1, 3), "u1"),
+    ],
+    ids=["black", "white", "nan", "1x1"],
+)
+def test_a_blank_frame_holds_nothing(image, method):
+    found = detect(image, 0.3, method=method)
+    assert found.elements == []
+    assert found.buildings.shape == found.roads.shape == image.shape[:2]
+
+
+def test_an_assumed_or_too_coarse_pixel_size_is_told():
+    picture = streets()[0][:64, :64]
+    assumed, coarse = detect(picture, assumed_gsd_m=0.1), detect(picture, 10)
+    assert (assumed.gsd_m, assumed.gsd_assumed) == (0.1, True)
+    assert "0.1 m is assumed" in assumed.notes[0]
+    assert (coarse.elements, coarse.classes) == ([], ())
+    assert "not searched" in coarse.notes[0]
+
+
+def test_min_confidence_leaves_out_only_the_less_sure():
+    picture, gsd_m, *_ = streets()
+    everything = detect(picture, gsd_m).elements
+    middle = np.median([element.confidence for element in everything])
+    assert detect(picture, gsd_m, min_confidence=middle).elements == [
+        element for element in everything if element.confidence >= middle
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"gsd_m": 0}, "gsd_m"),
+        ({"gsd_m": float("nan")}, "gsd_m"),
+        ({"method": "magic"}, "method must be one of"),
+        ({"lines": [1, 2, 3]}, "N×4"),
+        ({"model": "missing.onnx"}, "missing.onnx cannot be read"),
+        ({"model": __file__}, "not a model"),
+    ],
+)
+def test_bad_options_name_their_cause(options, cause):
+    with pytest.raises(InputError, match=cause):
+        detect(np.zeros((32, 32, 3), np.uint8), **options)
+
+
+def test_the_shipped_model_is_small_and_a_newer_format_is_refused(tmp_path):
+    model = SHIPPED_MODEL.read_bytes()
+    assert len(model) <= 8_000_000
+    (tmp_path / "new.onnx").write_bytes(model.replace(b"format_version\x12\x011", b"format_version\x12\x012"))
+    with pytest.raises(InputError, match="format_version is 2"):
+        load_network(str(tmp_path / "new.onnx"))
+    with pytest.raises(ValueError, match="cut off"):
+        onnx_bytes.metadata(model[:1000])
+
+
+def test_without_onnx_runtime_opencv_gives_the_same_maps_and_says_so(monkeypatch):
+    usual = load_network()
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    fallback = Network(SHIPPED_MODEL)
+    assert "OpenCV" in fallback.note
+    for picture in (streets()[0][:100, :150], streets()[0][:200, :90]):
+        expected = usual.probabilities(picture, BUILDING, ROAD)
+        np.testing.assert_allclose(fallback.probabilities(picture, BUILDING, ROAD), expected, atol=0.002)
+
+
+def test_without_a_model_auto_takes_the_rules_and_says_so(monkeypatch, tmp_path):
+    monkeypatch.setattr(network, "SHIPPED_MODEL", tmp_path / "gone.onnx")
+    found = detect(streets()[0][:64, :64], 0.3)
+    assert found.method == "rules"
+    assert "the rules are used" in found.notes[0]
+    with pytest.raises(InputError, match=r"gone\.onnx"):
+        detect(streets()[0], 0.3, method="network")
+
+
+def test_tiles_leave_no_seam_in_the_maps(monkeypatch):
+    picture = streets()[0][:250, :400]
+    (whole,) = load_network().probabilities(picture, BUILDING)
+    monkeypatch.setattr(network, "_TILE_PX", 272)
+    (tiled,) = load_network().probabilities(picture, BUILDING)
+    assert 0 < np.abs(tiled - whole).mean() < 0.005

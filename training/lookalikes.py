@@ -1,0 +1,117 @@
+"""Draw what looks like a roof or a road, is neither, and is rare in the data."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+from tiles import CROP_PX
+
+# Each is drawn upright at twice the crop's size, then turned and reduced.
+_SIDE_PX = 2 * CROP_PX
+_PAINTS = np.array(
+    [(240, 240, 240), (25, 25, 30), (160, 165, 170), (70, 75, 85), (150, 40, 40), (50, 70, 130)]
+)
+
+
+def with_lookalike(crop: np.ndarray, class_name: str, rng: np.random.Generator) -> np.ndarray:
+    """Now and then, the crop with something drawn around its labelled pixels. The label stays as it is."""
+    chances = {_yard: 0.13, _motorway: 0.08, _stock: 0.1, _furrows: 0.04, _water: 0.02}
+    if class_name == "roads":
+        chances = {_furrows: 0.05, _water: 0.14}
+    chosen = np.searchsorted(np.cumsum(list(chances.values())), rng.random())
+    # Among crowded roofs there is no room, and furrows would pass for corrugated iron.
+    if chosen == len(chances) or crop[..., 3].mean() > 110:
+        return crop
+    tone = rng.uniform(60, 215) * (1 + rng.uniform(-0.03, 0.1) * np.array([1, 0.2, -1]))
+    layer = np.zeros((_SIDE_PX, _SIDE_PX, 4), np.uint8)
+    layer[..., :3] = tone.clip(0, 255)
+    list(chances)[chosen](layer, rng)
+    turn = cv2.getRotationMatrix2D((CROP_PX, CROP_PX), rng.uniform(0, 360), rng.uniform(0.4, 0.85))
+    turn[:, 2] += rng.uniform(-25, 25, 2) - CROP_PX / 2
+    layer = cv2.warpAffine(cv2.blur(layer, (2, 2)), turn, (CROP_PX, CROP_PX), borderMode=cv2.BORDER_WRAP)
+
+    # Some of the real ground shows through, as stains and as the buildings' shadows.
+    grey = cv2.cvtColor(crop, cv2.COLOR_RGBA2GRAY).astype(np.float32) + 10
+    relative = grey / np.median(grey)
+    beside = cv2.blur(crop[..., 3], (11, 11)) > 10
+    shading = relative ** rng.uniform(0.03, 0.25) * np.where(beside, np.minimum(1.4 * relative, 1), 1)
+    cover = layer[..., 3] / np.float32(255) * (1 - cv2.dilate(crop[..., 3], None) / np.float32(255))
+    drawing = (layer[..., :3] * shading[..., None]).clip(0, 255).astype(np.uint8)
+    return np.dstack([cv2.blendLinear(crop[..., :3], drawing, 1 - cover, cover), crop[..., 3]])
+
+
+def _motorway(layer: np.ndarray, rng: np.random.Generator) -> None:
+    lanes = int(rng.integers(2, 9))
+    top = CROP_PX - 7 * lanes
+    wear = cv2.resize(rng.normal(1, rng.uniform(0.01, 0.07), (64, 3)), (_SIDE_PX, _SIDE_PX))
+    layer[..., :3] = (layer[..., :3] * wear[..., None]).clip(0, 255)
+    if rng.random() < 0.5:  # A bridge casts a shadow, as a roof does.
+        layer[top - rng.integers(7, 22) : top - 5] = (20, 22, 28, 230)
+    layer[top - 5 : top + 14 * lanes + 5, :, 3] = 255
+    for lane in range(lanes + 1):
+        painted = np.arange(_SIDE_PX) % 43 < (43 if lane in (0, lanes) else 13)
+        layer[top + 14 * lane, painted, :3] = 235
+    for _ in range(rng.integers(0, 2 * lanes)):
+        _car(layer, rng.integers(_SIDE_PX - 20), top + 14 * rng.integers(lanes) + 3, 18, 7, rng)
+
+
+def _yard(layer: np.ndarray, rng: np.random.Generator) -> None:
+    for _ in range(rng.integers(1, 4)):
+        (left, top), (right, bottom) = rng.integers(0, 105, 2), rng.integers(150, _SIDE_PX, 2)
+        corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
+        ragged = corners + rng.normal(0, rng.choice((1, 20)), (4, 2))
+        layer[..., 3] |= cv2.fillPoly(np.zeros(layer.shape[:2], np.uint8), [ragged.astype(np.int32)], 255)
+    filled = rng.uniform(0.05, 0.9)
+    for y in range(top + 3, bottom - 20, int(rng.integers(24, 70))):
+        for x in range(left + 3, right - 10, 10):
+            if rng.random() < filled:
+                _car(layer, x, y + rng.integers(3), 7, 17, rng)
+
+
+def _stock(layer: np.ndarray, rng: np.random.Generator) -> None:
+    """Rows of pipes, tanks or bales: small, rounded and all alike."""
+    width, length, gap = int(rng.integers(4, 11)), int(rng.integers(8, 22)), int(rng.choice((0, 0, 0, 1, 2)))
+    colour = rng.uniform(130, 245) * (1 + rng.uniform(-0.12, 0.05) * np.array([1, 0, -1]))
+    shading = 1 - rng.uniform(0.12, 0.6) * (np.linspace(-1, 1, width) + rng.uniform(-0.25, 0.25)) ** 2
+    body = np.c_[(shading[:, None] * colour).clip(0, 255), [255] * width].astype(np.uint8)
+    for _ in range(rng.integers(2, 6)):
+        left, top = rng.integers(20, 150, 2)
+        count, slant = rng.integers(3, 18), rng.uniform(-0.8, 0.8)
+        for row in range(rng.integers(1, 5)):
+            y = top + row * (length + rng.uniform(1, 2))
+            for column in range(rng.integers(3), count + rng.integers(3)):
+                y += rng.normal(slant, 0.6)
+                x, down = left + column * (width + gap), int(max(y, 1))
+                if x + width < _SIDE_PX and down + length < _SIDE_PX:
+                    layer[down - 1 : down + length + 1, x : x + width + gap + 1] = (35, 35, 35, 190)
+                    layer[down : down + length, x : x + width] = body
+
+
+def _furrows(layer: np.ndarray, rng: np.random.Generator) -> None:
+    rows = np.sin(np.arange(_SIDE_PX) * 2 * np.pi / rng.uniform(3, 10)) + rng.normal(0, 0.6, _SIDE_PX)
+    clods = cv2.resize(rng.normal(0, rng.uniform(0.4, 1.2), (160, 80)), (_SIDE_PX, _SIDE_PX))
+    texture = 1 + rng.uniform(0.03, 0.14) * (rows[:, None] + clods)
+    layer[..., :3] = (layer[..., :3] * rng.uniform(0.85, 1.15, 3) * texture[..., None]).clip(0, 255)
+    # What is left bare is a ditch or a hedge between two fields.
+    layer[..., 3], strip = 255, rng.integers(60, 160)
+    layer[strip : strip + rng.integers(12, 70), :, 3] = 0
+
+
+def _water(layer: np.ndarray, rng: np.random.Generator) -> None:
+    along = np.arange(_SIDE_PX) * 2 * np.pi / _SIDE_PX
+    middle = CROP_PX + sum(
+        rng.normal(0, 14 / k**2) * np.sin(k * along + rng.uniform(0, 7)) for k in (1, 2, 3)
+    )
+    half_width = rng.uniform(6, 35) * (1 + rng.uniform(0, 0.25) * np.sin(2 * along + rng.uniform(0, 7)))
+    depth = half_width - np.abs(np.arange(_SIDE_PX)[:, None] - middle)
+    colour = rng.uniform(25, 95) * np.array([rng.uniform(0.55, 0.9), 1, rng.uniform(0.75, 1.2)])
+    shallows = np.exp(-depth.clip(0) / rng.uniform(1, 6))[..., None] * rng.uniform(0, 1)
+    layer[..., :3] = colour + shallows * (np.array([125, 120, 95]) - colour)
+    layer[..., 3] = (130 * depth).clip(0, 255)
+
+
+def _car(layer: np.ndarray, x: int, y: int, width: int, height: int, rng: np.random.Generator) -> None:
+    layer[y + 2 : y + height + 2, x + 2 : x + width + 2, :3] //= 3
+    body = layer[y : y + height, x : x + width, :3]
+    body[:] = _PAINTS[rng.integers(len(_PAINTS))]
+    (body if height > width else body.swapaxes(0, 1))[[4, 5, 6, 13]] //= 4
