@@ -87,7 +87,7 @@ def fuse(
                 **searching,
             )
             if result.accepted:
-                found[index] = result = result.through(anchor.transform, number)
+                found[index] = result = _carried(result, anchor, number)
                 placed.append((index + 1, Placed(picture, kind, result.transform)))
                 if progress:
                     progress()
@@ -117,6 +117,13 @@ def _seen_from(anchor: Placed, prior: Prior) -> Prior:
     return Prior(
         np.linalg.solve(anchor.transform, prior.transform), prior.radius_px and prior.radius_px / scale
     )
+
+
+def _carried(result: Registration, anchor: Placed, number: int) -> Registration:
+    """A registration to `anchor`, restated in the reference's pixels."""
+    transform = anchor.transform @ result.transform
+    pairs = np.stack([mapped(anchor.transform, result.point_pairs[:, 0]), result.point_pairs[:, 1]], axis=1)
+    return replace(result, transform=transform / transform[2, 2], point_pairs=pairs, through=number)
 
 
 def _canvas(images: Sequence[Placed]) -> tuple[tuple[int, int], tuple[int, int]]:

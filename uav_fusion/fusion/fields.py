@@ -13,12 +13,12 @@ from uav_fusion.jit import fast_kernel
 CHANNELS = 5
 
 _SMOOTHING = 0.15
-_CONTRAST_CELLS = 5
-_CONTRAST_FLOOR = 0.3
+_CONTRAST_CELLS = 3
+_CONTRAST_FLOOR = 0.7
 _BACKGROUND_CELLS = 13
 _BACKGROUND = 0.9
-_SQUARENESS = 0.5
-_DENSITY = 1.0
+_SQUARENESS = 0.6
+_DENSITY = 0.6
 
 
 def contour_field(view: np.ndarray, palette: np.ndarray, cell_px: int) -> np.ndarray:

@@ -44,7 +44,18 @@ class Fit:
     tables: np.ndarray
     shifts: np.ndarray
     start: np.ndarray
-    fields: tuple
+
+    @property
+    def moved_cells(self) -> float:
+        """How far the refinement moved the patches, RMS."""
+        return float(np.sqrt(np.square(self.shifts).sum(axis=1).mean()))
+
+    def sharpness(self) -> float:
+        """What the score loses when the image slides a little in its least certain direction."""
+        turns = np.arange(8) * math.pi / 4
+        slides = 2 * np.column_stack([np.cos(turns), np.sin(turns)])
+        scores = np.array([read_tables(self.tables, self.shifts + slide).sum() for slide in slides])
+        return self.score - float((scores[:4] + scores[4:]).max()) / 2
 
     def point_pairs(self) -> np.ndarray:
         """N×2×2 (reference point, moving point) for the patches whose own best match is near the fit's."""
@@ -84,17 +95,7 @@ def refined(pair: DockedPair, transform: np.ndarray, step: Step) -> Fit | None:
     motion, shifts = _best_motion(tables, points, step)
     improved = from_cells @ motion @ np.linalg.solve(from_cells, transform)
     score = float(read_tables(tables, shifts).sum())
-    return Fit(
-        improved / improved[2, 2],
-        score,
-        cell_px,
-        from_cells,
-        points,
-        tables,
-        shifts,
-        transform,
-        (fixed, moving),
-    )
+    return Fit(improved / improved[2, 2], score, cell_px, from_cells, points, tables, shifts, transform)
 
 
 def _best_motion(tables: np.ndarray, points: np.ndarray, step: Step) -> tuple[np.ndarray, np.ndarray]:

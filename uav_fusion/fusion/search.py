@@ -1,7 +1,6 @@
 """Try every turn, scale and shift on the contours of a coarse partition."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -9,40 +8,21 @@ from scipy import fft
 from uav_fusion.fusion.docking import DockedPair
 from uav_fusion.fusion.fields import CHANNELS
 from uav_fusion.fusion.geometry import area, corners, grid_over, mapped, middle, shared, similarity
+from uav_fusion.fusion.windows import Window
 from uav_fusion.jit import fast_kernel
 
-CLUSTERS = 6
-SCALE_STEP = 1.057
-_TURN_STEP_RAD = math.radians(3.75)
 _CELLS = 52
 _MIN_CELLS, _MAX_CELLS = 20, 256
 _CELL_PX = 4
 _MIN_OVERLAP = 0.25
+# A second peak shows up ground that repeats.
+_PEAKS = 2
+_PEAK_CELLS = 3
 # Overlap changes slowly with the shift, so it is worked out for blocks of cells.
 _BLOCK = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The transforms near `centre` (moving to reference pixels) that one search covers."""
-
-    centre: np.ndarray
-    turn_rad: float
-    scale_steps: int
-    radius_px: float = math.inf
-
-    @property
-    def turns_rad(self) -> np.ndarray:
-        steps = math.ceil(self.turn_rad / _TURN_STEP_RAD - 0.25)
-        turns = np.linspace(-self.turn_rad, self.turn_rad, 2 * steps + 1) if steps else np.zeros(1)
-        return turns[1:] if self.turn_rad >= math.pi else turns
-
-    @property
-    def scales(self) -> np.ndarray:
-        return SCALE_STEP ** np.arange(-self.scale_steps, self.scale_steps + 1)
-
-
-def candidates(pair: DockedPair, window: Window, count: int) -> list[tuple[float, np.ndarray]]:
+def candidates(pair: DockedPair, window: Window, clusters: int, count: int) -> list[tuple[float, np.ndarray]]:
     """The `count` likeliest distinct transforms, best first, each with its correlation in deviations."""
     footprint = mapped(window.centre, pair.moving.outline)
     ground = pair.reference.outline
@@ -60,8 +40,8 @@ def candidates(pair: DockedPair, window: Window, count: int) -> list[tuple[float
     from_fixed, fixed_size = grid_over(ground, step)
     from_turned, turned_size = grid_over(footprint, step)
     to_moving = np.linalg.inv(window.centre)
-    fixed = pair.field(pair.reference, from_fixed, fixed_size, _CELL_PX, CLUSTERS)
-    turned = pair.field(pair.moving, to_moving @ from_turned, turned_size, _CELL_PX, CLUSTERS)
+    fixed = pair.field(pair.reference, from_fixed, fixed_size, _CELL_PX, clusters)
+    turned = pair.field(pair.moving, to_moving @ from_turned, turned_size, _CELL_PX, clusters)
 
     turns, scales = window.turns_rad, window.scales
     shape = _canvas_shape(np.array(fixed_size), (footprint - middle(footprint)) / step, turns)
@@ -72,15 +52,15 @@ def candidates(pair: DockedPair, window: Window, count: int) -> list[tuple[float
     probes = middle(footprint) + corners((1, 1)) * np.ptp(footprint, axis=0) * 0.6
     places = np.zeros((0, 4, 2))
     for best in np.argsort(-scores, axis=None, kind="stable")[: 8 * count]:
-        turn, scale = divmod(best, len(scales))
-        if len(found) == count or scores[turn, scale] <= 0:
+        turn, scale, _ = peak = np.unravel_index(best, scores.shape)
+        if len(found) == count or scores[peak] <= 0:
             break
-        shift = middle(ground) + scales[scale] * step * shifts[turn, scale]
+        shift = middle(ground) + scales[scale] * step * shifts[peak]
         move = similarity(scales[scale], turns[turn], shift) @ similarity(shift=-middle(footprint))
         place = mapped(move, probes)
         if (np.abs(places - place).max(axis=(1, 2)) > 3 * step).all():
             places = np.concatenate([places, place[None]])
-            found.append((float(scores[turn, scale]), move @ window.centre))
+            found.append((float(scores[peak]), move @ window.centre))
     return found
 
 
@@ -113,7 +93,10 @@ def _correlate(
     distances = np.hypot(across - expected[0], down[:, None] - expected[1])
     allowed = distances <= radius + _BLOCK + np.abs(expected).max() * (scales[-1] - 1)
 
-    scores, shifts = np.empty((len(turns), len(scales))), np.empty((len(turns), len(scales), 2))
+    scores, shifts = (
+        np.empty((len(turns), len(scales), _PEAKS)),
+        np.empty((len(turns), len(scales), _PEAKS, 2)),
+    )
     for index in range(len(turns)):
         planes, covers = _laid_out(turned, shape, np.ones(1), turns[index : index + 1])
         surfaces = fft.irfft2(_cross_spectra(fixed_spectra, fft.rfft2(planes[0])), shape, overwrite_x=True)
@@ -179,11 +162,11 @@ def _peaks(
     scores: np.ndarray,
     shifts: np.ndarray,
 ) -> None:
-    """Each surface's highest allowed point, in deviations of a chance correlation with as much overlap."""
+    """Each surface's highest allowed peaks, in deviations of a chance correlation with as much overlap."""
     _, height, width = surfaces.shape
     weights = np.empty(width, np.float32)
     for copy in range(len(surfaces)):
-        best, best_x, best_y, energy = np.float32(0), 0, 0, 1e-9
+        surface, energy = surfaces[copy], 1e-9
         for y in range(height):
             if y == 0 or y % _BLOCK == _BLOCK // 2:
                 block_y = (y + _BLOCK // 2) // _BLOCK % len(allowed)
@@ -193,14 +176,22 @@ def _peaks(
                     weight = 1 / math.sqrt(overlap + 0.1 * full_overlaps[copy]) if usable else 0.0
                     for offset in range(_BLOCK):
                         weights[block_x * _BLOCK + offset - _BLOCK // 2] = weight
-            line, squares, higher = surfaces[copy, y], np.float32(0), np.float32(0)
+            line, squares = surface[y], np.float32(0)
             for x in range(width):
                 squares += line[x] * line[x]
-                higher += np.float32(line[x] * weights[x] > best)
+                line[x] *= weights[x]
             energy += squares
-            for x in range(width if higher else 0):
-                if line[x] * weights[x] > best:
-                    best, best_x, best_y = line[x] * weights[x], x, y
-        scores[copy] = best * math.sqrt(max(overlaps[copy].sum(), 0) * _BLOCK**2 / energy)
-        shifts[copy, 0] = (best_x + width // 2) % width - width // 2
-        shifts[copy, 1] = (best_y + height // 2) % height - height // 2
+
+        per_deviation = math.sqrt(max(overlaps[copy].sum(), 0) * _BLOCK**2 / energy)
+        for peak in range(_PEAKS):
+            # Positive floats sort as their bits do, and a maximum over integers is vectorised.
+            bits, best = surface.ravel().view(np.int32), 0
+            for index in range(len(bits)):
+                best = max(best, np.int64(bits[index]) << 32 | index)
+            y, x = divmod(best & 0xFFFFFFFF, width)
+            scores[copy, peak] = surface[y, x] * per_deviation
+            shifts[copy, peak, 0] = (x + width // 2) % width - width // 2
+            shifts[copy, peak, 1] = (y + height // 2) % height - height // 2
+            for down in range(y - _PEAK_CELLS, y + _PEAK_CELLS + 1):
+                for across in range(x - _PEAK_CELLS, x + _PEAK_CELLS + 1):
+                    surface[down % height, across % width] = 0
