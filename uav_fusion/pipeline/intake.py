@@ -32,16 +32,18 @@ class Arrival:
 
 
 class Intake:
-    """`now_ns` stands in for a stamp of zero."""
+    """`now_ns` stands in for a stamp of zero. While `replayed` is true, frames' ids say so."""
 
     def __init__(self, drone: str, settings: GeometrySettings, run: str | None = None) -> None:
         self.telemetry = Telemetry(settings)
+        self.replayed: bool = False
         self._drone, self._run = drone, run or secrets.token_hex(4)
         self._sequences = {sensor: itertools.count() for sensor in SENSORS}
         self._why_unplaced = dict.fromkeys(SENSORS, "")
 
     def arrival(self, sensor: str, message: Any, now_ns: int) -> Arrival:
-        frame_id = FrameId(self._drone, sensor, self._run, next(self._sequences[sensor]))
+        run = f"replay-{self._run}" if self.replayed else self._run
+        frame_id = FrameId(self._drone, sensor, run, next(self._sequences[sensor]))
         return Arrival(frame_id, stamp_ns_of(message) or now_ns, message)
 
     def frame(self, arrival: Arrival) -> Frame:
