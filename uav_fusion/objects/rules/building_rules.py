@@ -1,5 +1,7 @@
 """The rules for buildings. Their votes and thresholds were chosen on labelled tiles from eight places."""
 
+import numpy as np
+
 from uav_fusion.objects.rules.facts import Context, Facts
 from uav_fusion.objects.rules.voting import Rule
 
@@ -59,6 +61,14 @@ BY_ITSELF: tuple[Rule[Facts], ...] = (
     # Surroundings
     Rule(-2, "A long, even strip runs through it", lambda r: r.strip_share > 0.01),
     Rule(-1, "Such strips cover much of it", lambda r: r.strip_share > 0.35),
+    Rule(
+        -5,
+        "It runs on like a street",
+        lambda r: (r.strip_share > 0.3) & (r.shape.length_m > np.maximum(35, 6 * r.shape.width_m)),
+    ),
+    Rule(
+        -5, "It bends or branches like a street", lambda r: (r.strip_share > 0.2) & (r.shape.squareness < 0.4)
+    ),
     Rule(-2, "No clear edge parts it from open ground", lambda r: r.open_ground_m2 > 20),
     Rule(-2, "Greenery borders it, as it does a path or a yard", lambda r: r.green_border > 0.2),
 )
@@ -73,6 +83,11 @@ IN_CONTEXT: tuple[Rule[Context], ...] = (
     ),
     Rule(
         -2, "It is large, yet casts no shadow", lambda r: (r.own.roof_length_m > 30) & (r.roof_shadow < 0.05)
+    ),
+    Rule(
+        -4,
+        "Roofs here cast shadows, but neither it nor its like do",
+        lambda r: (r.usual_shadow > 0.12) & (r.roof_shadow < 0.05) & (r.lookalike_shadow < 0.03),
     ),
     Rule(-2, "A shadow falls on it, so it lies low", lambda r: r.roof_shadow < -0.1),
     Rule(2, "Regions of its colour cast shadows", lambda r: r.lookalike_shadow > 0.06),

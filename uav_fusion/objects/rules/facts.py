@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from uav_fusion.objects.rules.facets import facet_groups
 from uav_fusion.objects.rules.labels import groups_of, sums
 from uav_fusion.objects.rules.merging import Borders
+from uav_fusion.objects.rules.outlines import Outlines
 from uav_fusion.objects.rules.scene import Scene
 from uav_fusion.objects.rules.shadows import shadows_of
 from uav_fusion.objects.rules.shapes import Shapes, shapes_of
@@ -18,7 +19,8 @@ from uav_fusion.objects.rules.surfaces import CLEAR_CONTRAST, Surfaces, surfaces
 _OPEN_CONTRAST = 28
 # Colours are compared by brightness, red less green and green less blue, in these steps.
 _LOOKALIKE_STEPS = (20, 5, 5)
-_LOOKALIKE_DOUBT_M2 = 100
+# A mean over less area than this is drawn towards 0, and no one region has more say than the next.
+_DOUBT_M2 = 100
 _MOST_SAY_M2 = 500
 
 
@@ -72,8 +74,10 @@ class Context:
     own: Facts
     roof_shadow: np.ndarray
     """Shadow cast less shadow received, for the whole roof."""
+    usual_shadow: float
+    """The same for the picture's likely roofs: near 0 under clouds or a high sun."""
     lookalike_shadow: np.ndarray
-    """The same for the picture's regions of this colour."""
+    """And for its regions of this colour."""
     lookalike_leaning: np.ndarray
     neighbour_leaning: np.ndarray
     roof_leaning: np.ndarray
@@ -81,11 +85,11 @@ class Context:
 
 def facts_of(labels: np.ndarray, scene: Scene, deviation: float, grouping: bool) -> Facts:
     """Measure the regions, and their groups if `grouping`."""
-    shape = shapes_of(labels, scene.gsd_m, deviation)
+    shape = shapes_of(Outlines.of(labels), scene.gsd_m, deviation)
     outlines, count = shape.outlines, shape.outlines.count
     surface = surfaces_of(labels, outlines, scene)
     group = facet_groups(shape, surface) if grouping else np.arange(count, dtype=np.int32)
-    groups = shapes_of(group[labels], scene.gsd_m, deviation)
+    groups = shapes_of(Outlines.of(group[labels]), scene.gsd_m, deviation)
     clear = scene.contrast.ravel() > CLEAR_CONTRAST
 
     strip_share = sums(labels, strips_of(scene), count) * scene.gsd_m**2 / shape.area_m2
@@ -119,9 +123,11 @@ def context_of(facts: Facts, leaning: np.ndarray, scene: Scene, use_shadows: boo
     witnesses = leaning * (1 - facts.surface.greenery) * use_shadows
     shadows = shadows_of(outlines, facts.surface.brightness, witnesses, scene)
     balance = shadows.cast - shadows.received
+    roof_say = np.minimum(area_m2, _MOST_SAY_M2) * (leaning > 0.5)
     return Context(
         own=facts,
         roof_shadow=over_roof(balance),
+        usual_shadow=float(balance @ roof_say / (roof_say.sum() + _DOUBT_M2)),
         lookalike_shadow=_among_lookalikes(balance, facts),
         lookalike_leaning=_among_lookalikes(leaning, facts),
         neighbour_leaning=outlines.mean(leaning[outlines.neighbour]),
@@ -146,4 +152,5 @@ def _among_lookalikes(values: np.ndarray, facts: Facts) -> np.ndarray:
         ]
         for part in (values * say, say)
     )
-    return total / (weight + _LOOKALIKE_DOUBT_M2 / 8)
+    # The blur leaves about an eighth of a cell's weight in the cell.
+    return total / (weight + _DOUBT_M2 / 8)

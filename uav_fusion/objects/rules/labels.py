@@ -13,7 +13,7 @@ def sums(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """The sum of real or complex `values` for each label below `count`."""
     if np.iscomplexobj(values):
         return sums(labels, values.real, count) + 1j * sums(labels, values.imag, count)
-    return np.bincount(labels.ravel(), values.ravel(), count)
+    return np.bincount(labels.ravel(), values.ravel(), count).astype(float, copy=False)
 
 
 def mean_colours(labels: np.ndarray, rgb: np.ndarray) -> np.ndarray:

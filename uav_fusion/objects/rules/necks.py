@@ -22,7 +22,7 @@ _RAYS = 24
 def split_at_necks(labels: np.ndarray, scene: Scene) -> np.ndarray:
     """`labels` with all regions but greenery cut at their necks."""
     outlines = Outlines.of(labels)
-    area_px = np.bincount(labels.ravel())
+    area_px = outlines.area_px
     least_part_px = _LEAST_PART_M2 / scene.gsd_m**2
     worth_it = (area_px >= 2 * least_part_px) & (sums(labels, scene.green, len(area_px)) < area_px / 2)
     corners = np.flatnonzero(_concave(outlines) & worth_it[outlines.owner])

@@ -13,6 +13,8 @@ from uav_fusion.objects.rules.labels import sums
 class Outlines:
     """Region r's points are rows `starts[r]` to `starts[r + 1]`, clockwise on the screen."""
 
+    area_px: np.ndarray
+    """By label, and at least 1. The rest is by point."""
     starts: np.ndarray
     owner: np.ndarray
     points: np.ndarray
@@ -31,7 +33,10 @@ class Outlines:
         starts, rows = _trace(framed, int(labels.max()) + 1, 2 * sides)
         x, y, dx, dy, neighbour = rows.T
         owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        return cls(starts, owner, x + dx / 2 + 1j * (y + dy / 2), y * labels.shape[1] + x, neighbour.copy())
+        area_px = np.maximum(np.bincount(labels.ravel()), 1)
+        return cls(
+            area_px, starts, owner, x + dx / 2 + 1j * (y + dy / 2), y * labels.shape[1] + x, neighbour.copy()
+        )
 
     @property
     def count(self) -> int:
@@ -40,8 +45,15 @@ class Outlines:
 
     def shifted(self, steps: int) -> np.ndarray:
         """The row of the point `steps` further along each point's outline."""
-        first = self.starts[self.owner]
-        return first + (np.arange(len(first)) - first + steps) % np.diff(self.starts)[self.owner]
+        rows = np.arange(steps, len(self.owner) + steps)
+        first, end = self._bounds
+        past = np.flatnonzero(rows >= end if steps > 0 else rows < first)
+        rows[past] = first[past] + (rows[past] - first[past]) % (end[past] - first[past])
+        return rows
+
+    @cached_property
+    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.starts[self.owner], self.starts[self.owner + 1]
 
     @cached_property
     def tangents(self) -> np.ndarray:
@@ -63,12 +75,33 @@ class Outlines:
         """`lengths_px`, but 0 where the picture ends: such a border says nothing about the region."""
         return self.lengths_px * (self.neighbour > 0)
 
+    @cached_property
+    def perimeter_px(self) -> np.ndarray:
+        return np.maximum(self.total(self.lengths_px), 1)
+
+    @cached_property
+    def seen_perimeter_px(self) -> np.ndarray:
+        return np.maximum(self.total(self.seen_px), 1)
+
+    @cached_property
+    def extents_px(self) -> np.ndarray:
+        """2×N: the sides of each region's bounding rectangle, turned to the way most of its outline runs."""
+        fourfold = np.square(np.square(self.normals))
+        turned = self.points * np.exp(-0.25j * np.angle(self.mean(fourfold)))[self.owner]
+        present = np.flatnonzero(np.diff(self.starts))
+        starts, extents = self.starts[present], np.zeros((2, self.count))
+        for extent, values in zip(extents, (turned.real, turned.imag), strict=True):
+            extent[present] = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
+        return extents
+
     def total(self, values: np.ndarray) -> np.ndarray:
         """The sum, by region, of values given by point."""
         return sums(self.owner, values, self.count)
 
-    def mean(self, values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    def mean(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """The mean along each region's seen outline, of values given by point."""
+        if weights is None:
+            return self.total(values * self.seen_px) / self.seen_perimeter_px
         return self.total(values * self.seen_px * weights) / np.maximum(self.total(self.seen_px * weights), 1)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_fusion.objects.rules.facts import Facts
+from uav_fusion.objects.rules.outlines import Outlines
 from uav_fusion.objects.rules.scene import Scene
 from uav_fusion.objects.rules.shapes import Shapes, shapes_of
 from uav_fusion.objects.rules.verdicts import Parts, Verdicts, only, pieces_of, smoothed
@@ -74,12 +75,14 @@ def infer_roads(
     labels: np.ndarray, facts: Facts, buildings: np.ndarray, scene: Scene, deviation: float
 ) -> Verdicts:
     """Join the regions that pass, and keep each surface that is long and holds a region beyond doubt."""
-    votes = tally(_RULES, _Candidates(facts, shapes_of(labels, scene.gsd_m, _COARSER * deviation)))
+    votes = tally(
+        _RULES, _Candidates(facts, shapes_of(facts.shape.outlines, scene.gsd_m, _COARSER * deviation))
+    )
     total = votes.sum(axis=1)
     passed = (total >= _VOTES_NEEDED)[labels] & scene.valid & ~buildings
     surface = smoothed(passed, _NARROWEST_M / scene.gsd_m, close=True) & scene.valid & ~buildings
     pieces = pieces_of(surface, _SHORTEST_M * _NARROWEST_M / scene.gsd_m**2)
-    whole = shapes_of(pieces, scene.gsd_m, deviation)
+    whole = shapes_of(Outlines.of(pieces), scene.gsd_m, deviation)
     is_long = whole.length_m >= np.maximum(_SHORTEST_M, _LEAST_SLENDERNESS * whole.width_m)
 
     kept, confidences, reasons = [False], [], []

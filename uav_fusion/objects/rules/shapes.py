@@ -44,11 +44,9 @@ class Shapes:
     """The outline's bends in full turns: 1 for any convex shape."""
 
 
-def shapes_of(labels: np.ndarray, gsd_m: float, deviation: float) -> Shapes:
+def shapes_of(outlines: Outlines, gsd_m: float, deviation: float) -> Shapes:
     """Measure each region, its outline approximated to within `deviation` of its size."""
-    outlines = Outlines.of(labels)
-    area_px = np.maximum(np.bincount(labels.ravel()), 1)
-    perimeter_px = np.maximum(outlines.total(outlines.lengths_px), 1)
+    area_px, extents_px = outlines.area_px, outlines.extents_px
     # A region's size is taken as the perimeter of a square of its area.
     tolerances_px = np.minimum(deviation * 4 * np.sqrt(area_px), _MOST_TOLERANCE_M / gsd_m)
     pieces = approximated(outlines, np.maximum(tolerances_px, _LEAST_TOLERANCE_PX if deviation else 1e-6))
@@ -63,31 +61,19 @@ def shapes_of(labels: np.ndarray, gsd_m: float, deviation: float) -> Shapes:
     corner = is_side & is_side[pieces.following] & (np.abs(turn_rad - np.pi / 2) < _RIGHT_ANGLE_SLACK_RAD)
     # Four times the angle is the same for all four sides of a rectangle.
     axes = total(np.exp(4j * np.angle(pieces.chord)) * piece_m * is_side)
-    extents_px = _extents(outlines, np.angle(outlines.mean(outlines.normals**4)) / 4)
     return Shapes(
         outlines=outlines,
         on_wall=on_wall,
         area_m2=area_px * gsd_m**2,
-        width_m=2 * area_px / perimeter_px * gsd_m,
+        width_m=2 * area_px / outlines.perimeter_px * gsd_m,
         length_m=extents_px.max(axis=0) * gsd_m,
         elongation=extents_px.max(axis=0) ** 2 / area_px,
         straightness=outlines.mean(on_wall),
         circularity=outlines.mean(pieces.is_arc[pieces.of_point]),
         squareness=np.minimum(area_px / np.maximum(extents_px.prod(axis=0), 1), 1),
         alignment=np.abs(axes) / np.maximum(total(piece_m), gsd_m),
-        cut_share=1 - outlines.total(outlines.seen_px) / perimeter_px,
+        cut_share=1 - outlines.seen_perimeter_px / outlines.perimeter_px,
         right_corners=total(corner),
         three_sides=total(corner & corner[pieces.following]) > 0,
         tortuosity=total(np.abs(turn_rad)) / (2 * np.pi),
     )
-
-
-def _extents(outlines: Outlines, axis_rad: np.ndarray) -> np.ndarray:
-    """2×N: each region's size along its axis and across it."""
-    turned = outlines.points * np.exp(-1j * axis_rad)[outlines.owner]
-    present = np.flatnonzero(np.diff(outlines.starts))
-    extents = np.zeros((2, outlines.count))
-    for extent, values in zip(extents, (turned.real, turned.imag), strict=True):
-        starts = outlines.starts[present]
-        extent[present] = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
-    return extents

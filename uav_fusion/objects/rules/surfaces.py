@@ -46,8 +46,7 @@ class Surfaces:
 
 def surfaces_of(labels: np.ndarray, outlines: Outlines, scene: Scene) -> Surfaces:
     """Measure each region."""
-    count = outlines.count
-    area_px = np.maximum(np.bincount(labels.ravel()), 1)
+    count, area_px = outlines.count, outlines.area_px
     inner = labels.copy()
     inner.ravel()[outlines.inside] = 0
     inner_px = np.maximum(np.bincount(inner.ravel(), minlength=count), 1)
@@ -82,11 +81,8 @@ def _square_edges(scene: Scene) -> np.ndarray:
 
     def blurred(values: np.ndarray, span_m: float) -> np.ndarray:
         box = (int(span_m / scene.gsd_m) | 1,) * 2
-        return (
-            cv2.blur(cv2.blur(values.view(np.float32).reshape(*values.shape, -1), box), box)
-            .view(values.dtype)
-            .reshape(values.shape)
-        )
+        planes = values.view(np.float32).reshape(*values.shape, -1)
+        return cv2.blur(cv2.blur(planes, box), box).view(values.dtype).reshape(values.shape)
 
     weight = np.minimum(scene.contrast, _FULL_CONTRAST)
     doubled = blurred(scene.gradient**2 * (weight / (scene.contrast**2 + 1e-3)), _EDGE_SPAN_M)
