@@ -16,13 +16,15 @@ from uav_fusion.segmentation.gradients import MARGIN_PX, SKEW, Field
 from uav_fusion.segmentation.scratch import scratch
 from uav_fusion.settings.lines import LineSettings
 
-_WALL = 255  # In `visited`, which otherwise holds the last round that passed a pixel.
+# `visited` holds 2·round on and beside a route, one less where a walk came to nothing, and this on no-data.
+_WALL = 255
 _SHORTEST_ROUTE = 7  # Steps; fewer if shorter lines are wanted.
 _CONTRAST_WEIGHT = 24.0  # k: how much longer a step counts for losing all of the edge's contrast.
 _D0 = 2.0
 _LENGTH_CELLS = 16  # For each pixel of D, in the table of L^β.
 _LONGEST_STEP = 64
 _PHEROMONE_CELLS = 1024  # In the table of F^α.
+_DIAGONAL = 0.75  # From this slope on, the pixel straight ahead is the diagonal one.
 _FADED = 0.2  # Of the route's mean contrast.
 _FULL_DEPOSIT = 150.0  # Length times contrast, in floors.
 _PATIENCE = 1.0  # Weak steps in a row, without pheromone.
@@ -114,7 +116,8 @@ def _renew(
     for pixel in range(len(pheromone)):
         pheromone[pixel] *= kept
     for route in range(len(worths)):
-        for pixel in pixels[starts[route] : starts[route + 1]]:
+        for index in range(starts[route], starts[route + 1]):
+            pixel = pixels[index]
             pheromone[pixel] = min(1.0, pheromone[pixel] + worths[route])
 
 
@@ -130,7 +133,7 @@ def _heading(sum_x: float, sum_y: float, count: int, upright: bool) -> tuple[flo
     inverse = 1 / np.sqrt(sum_x * sum_x + sum_y * sum_y + 1)
     along, across = (sum_y, sum_x) if upright else (sum_x, sum_y)
     slope = -along * across / (across * across + 1)
-    return sum_x * inverse, sum_y * inverse, count * inverse, min(1.0, max(-1.0, slope))
+    return sum_x * inverse, sum_y * inverse, count * inverse, min(1.5, max(-1.5, slope))
 
 
 @fast_kernel
@@ -170,9 +173,10 @@ def _walk(
     starts, sideways = np.zeros(len(nests) + 1, np.int32), np.empty(len(nests), np.int32)
     worths, routes = np.empty(len(nests), np.float32), 0
     lure, appeal, random = habits.lure, habits.appeal, np.uint64(256 * seed + turn)
+    taken, tried = 2 * turn, 2 * turn - 1
 
     for nest in nests:
-        if visited[nest] >= turn or starts[routes] > len(visited):
+        if visited[nest] >= tried or starts[routes] > len(visited):
             continue
         sum_x, sum_y = float(gradient[nest, 0]), float(gradient[nest, 1])
         upright = abs(sum_x) >= abs(sum_y)
@@ -187,8 +191,9 @@ def _walk(
                 # The heading lags a step, so that the processor can work it out while the ant chooses.
                 normal_x, normal_y, scale, slope = heading
                 heading = _heading(sum_x, sum_y, firm, upright)
-                aim = drift + way * slope
-                pixel += way * forward
+                lean = int(slope > _DIAGONAL) - int(slope < -_DIAGONAL)
+                aim = drift + way * (slope - lean)
+                pixel += way * (forward + lean * side)
                 # Unsigned, so that numba does not test for an index from the end.
                 i, j, k = np.uint64(pixel - side), np.uint64(pixel), np.uint64(pixel + side)
                 a = _contrast(gradient[i, 0], gradient[i, 1], normal_x, normal_y)
@@ -209,7 +214,7 @@ def _walk(
                     break
                 place += way
                 route[place] = pixel
-                if passed < turn and best * scale >= _FADED and best >= habits.floor:
+                if passed < taken and best * scale >= _FADED and best >= habits.floor:
                     sum_x += gradient[np.uint64(pixel), 0]
                     sum_y += gradient[np.uint64(pixel), 1]
                     first, last, firm, weak, drift = min(first, place), max(last, place), firm + 1, 0, 0.0
@@ -217,13 +222,16 @@ def _walk(
                     weak, drift = weak + 1, aim - swerve
 
         if last - first + 1 < habits.shortest:
+            for place in range(first, last + 1):
+                visited[route[place]] = max(visited[route[place]], tried)
             continue
         end = starts[routes]
-        for pixel in route[first : last + 1]:
+        for place in range(first, last + 1):
+            pixel = route[place]
             pixels[end] = pixel
             end += 1
             for beside in range(pixel - side, pixel + side + 1, side):
-                visited[np.uint64(beside)] = max(visited[np.uint64(beside)], turn)
+                visited[np.uint64(beside)] = max(visited[np.uint64(beside)], taken)
         worths[routes] = np.sqrt(sum_x * sum_x + sum_y * sum_y) / (habits.floor * _FULL_DEPOSIT)
         sideways[routes] = side
         routes += 1
@@ -242,12 +250,10 @@ def _crests(
         axis = 0 if side == 1 else 1
         for index in range(starts[route], starts[route + 1]):
             pixel = pixels[index]
-            a, b, c = (
-                abs(gradient[pixel - side, axis]),
-                abs(gradient[pixel, axis]),
-                abs(gradient[pixel + side, axis]),
-            )
+            a = abs(np.float32(gradient[np.uint64(pixel - side), axis]))
+            b = abs(np.float32(gradient[np.uint64(pixel), axis]))
+            c = abs(np.float32(gradient[np.uint64(pixel + side), axis]))
+            shift = min(1.0, max(-1.0, 0.5 * (c - a) / max(2 * b - a - c, 0.2 * b + 1)))
             row = np.uint32(pixel) // np.uint32(width)
-            points[index, 0], points[index, 1] = pixel - row * width, row
-            points[index, axis] += min(1.0, max(-1.0, 0.5 * (c - a) / max(2 * b - a - c, 0.2 * b + 1)))
+            points[index, 0], points[index, 1] = pixel - row * width + (1 - axis) * shift, row + axis * shift
     return points

@@ -39,48 +39,34 @@ def _lines(
     longest = 1
     for trail in range(len(starts) - 1):
         longest = max(longest, starts[trail + 1] - starts[trail])
-    lines, count = np.empty((len(points) // 2 + 1, 4)), 0
+    lines, count = np.empty((len(points) // 3 + 1, 4)), 0
     xs, ys = np.empty(longest, np.float32), np.empty(longest, np.float32)
     places, cells = np.empty(longest, np.int32), np.empty(longest, np.uint32)
-    votes = np.zeros(int(3 * (longest + 2) / distance_step) + 8, np.int32)
+    votes = np.zeros(int(5 * (longest + 2) / distance_step) + 8, np.int32)  # A step is at most √5 long.
     fewest = max(3.0, (min_length - 2 * _OVERHANG_PX) / np.sqrt(2) + 1)
 
     for trail in range(len(starts) - 1):
-        own = points[starts[trail] : starts[trail + 1]]
-        left = len(own)
-        for place in range(left):
-            places[place] = place
+        left = starts[trail + 1] - starts[trail]
+        for index in range(left):
+            places[index] = starts[trail] + index
         while left >= fewest:
-            head, tail = own[places[0]], own[places[left - 1]]
-            middle = own[places[left // 2]]
-            reach = 1.0
+            x, y = points[places[left // 2], 0], points[places[left // 2], 1]
             for index in range(left):
-                xs[index], ys[index] = own[places[index], 0] - middle[0], own[places[index], 1] - middle[1]
-                reach = max(reach, xs[index] ** 2 + ys[index] ** 2)
-            reach = np.sqrt(reach)
-            chord = np.arctan2(tail[1] - head[1], tail[0] - head[0])
-            # Angles nearer than this would put a short trail's points in the same cells.
-            stride = angle_step * max(1, int(0.5 * distance_step / (reach * angle_step)))
-            centre = np.rint(chord / angle_step) * angle_step
-
-            most, best_angle, best_cell = 0, centre, 0
-            for attempt in range(2 * int(_SPREAD_RAD / stride) + 1):
-                angle = centre + stride * ((attempt + 1) // 2) * (1 if attempt % 2 else -1)
-                _cells(xs[:left], ys[:left], angle, reach, distance_step, cells)
-                height, cell = _peak(cells[:left], votes)
-                if height > most:
-                    most, best_angle, best_cell = height, angle, cell
-                if most == left:
-                    break
+                xs[index], ys[index] = points[places[index], 0] - x, points[places[index], 1] - y
+            most, cell = _highest_cell(xs, ys, left, angle_step, distance_step, cells, votes)
             if most < fewest:
                 break
 
-            _cells(xs[:left], ys[:left], best_angle, reach, distance_step, cells)
+            # Voters gather at the front of xs and ys, a run at a time; the others stay for the next line.
             kept, run, previous = 0, 0, -1
             for index in range(left + 1):
-                voter = index < left and best_cell <= cells[index] <= best_cell + 1
+                voter = index < left and cell <= cells[index] <= cell + 1
                 if run and (index == left or (voter and places[index] - previous - 1 > max_gap)):
-                    count += _fit(xs[:run], ys[:run], middle, min_length, lines[count])
+                    x1, y1, x2, y2 = _fitted(xs, ys, run)
+                    if run >= 3 and (x2 - x1) ** 2 + (y2 - y1) ** 2 >= min_length**2:
+                        lines[count, 0], lines[count, 1] = x + x1, y + y1
+                        lines[count, 2], lines[count, 3] = x + x2, y + y2
+                        count += 1
                     run = 0
                 if voter:
                     xs[run], ys[run], previous = xs[index], ys[index], places[index]
@@ -93,26 +79,63 @@ def _lines(
 
 
 @fast_kernel
-def _cells(
-    xs: np.ndarray, ys: np.ndarray, angle: float, reach: float, step: float, cells: np.ndarray
-) -> None:
-    """The distance cell that each point votes for, at one angle."""
-    normal_x, normal_y = np.float32(-np.sin(angle) / step), np.float32(np.cos(angle) / step)
-    origin = np.float32(int(reach / step) + 2)
-    for index in range(len(xs)):
-        cells[index] = np.int32(xs[index] * normal_x + ys[index] * normal_y + origin)
+def _highest_cell(
+    xs: np.ndarray,
+    ys: np.ndarray,
+    count: int,
+    angle_step: float,
+    distance_step: float,
+    cells: np.ndarray,
+    votes: np.ndarray,
+) -> tuple[int, int]:
+    """The votes and distance cell of the best line through `count` points. Leaves their cells in `cells`."""
+    reach = 1.0
+    for index in range(count):
+        reach = max(reach, xs[index] ** 2 + ys[index] ** 2)
+    reach = np.sqrt(reach) / distance_step
+    finest = 0.5 / reach  # A smaller turn moves no point by half a cell.
+    stride = angle_step * max(1, int(finest / angle_step))
+    centre, turns = np.arctan2(ys[count - 1] - ys[0], xs[count - 1] - xs[0]), int(_SPREAD_RAD / stride)
+    most, best = 0, centre
+    while True:
+        for attempt in range(2 * turns + 1):
+            angle = centre + stride * ((attempt + 1) // 2) * (1 if attempt % 2 else -1)
+            height, cell = _vote(xs, ys, count, angle, reach, distance_step, cells, votes)
+            if height == count:
+                return height, cell
+            if height > most:
+                most, best = height, angle
+        if stride <= finest:
+            return _vote(xs, ys, count, best, reach, distance_step, cells, votes)
+        # A long line crosses several distance cells within one angle cell, so that cell is divided.
+        centre, stride, turns = best, stride / 4, 3
 
 
 @fast_kernel
-def _peak(cells: np.ndarray, votes: np.ndarray) -> tuple[int, int]:
-    """The most votes in two neighbouring cells, since a line may lie on their border, and the first cell.
+def _vote(
+    xs: np.ndarray,
+    ys: np.ndarray,
+    count: int,
+    angle: float,
+    reach: float,
+    distance_step: float,
+    cells: np.ndarray,
+    votes: np.ndarray,
+) -> tuple[int, int]:
+    """At one angle: the most votes in two adjoining cells, since a line may lie on their border, and the first.
 
-    `votes` is all zero before and after.
+    `reach` is the farthest point's distance, in cells. `votes` is all zero before and after.
     """
-    low, high = np.int64(cells[0]), np.int64(cells[0])
-    for cell in cells:
-        votes[cell] += 1
-        low, high = min(low, np.int64(cell)), max(high, np.int64(cell))
+    normal_x, normal_y = -np.sin(angle) / distance_step, np.cos(angle) / distance_step
+    origin = int(reach) + 2
+    low, high = 2 * origin, 0
+    for index in range(count):
+        cell = int(xs[index] * normal_x + ys[index] * normal_y + origin)
+        cells[index], low, high = cell, min(low, cell), max(high, cell)
+    if high - low <= 1:
+        return count, low
+    for index in range(count):
+        votes[cells[index]] += 1
     most, best = 0, low
     for cell in range(low, high + 1):
         if votes[cell] + votes[cell + 1] > most:
@@ -122,11 +145,8 @@ def _peak(cells: np.ndarray, votes: np.ndarray) -> tuple[int, int]:
 
 
 @fast_kernel
-def _fit(xs: np.ndarray, ys: np.ndarray, origin: np.ndarray, min_length: float, line: np.ndarray) -> int:
-    """Write the least-squares segment through the points into `line`. Returns 1 if it is long enough."""
-    count = len(xs)
-    if count < 3:
-        return 0
+def _fitted(xs: np.ndarray, ys: np.ndarray, count: int) -> tuple[float, float, float, float]:
+    """The least-squares segment through the first `count` points."""
     x = y = xx = xy = yy = 0.0
     for index in range(count):
         u, v = float(xs[index]), float(ys[index])
@@ -138,9 +158,6 @@ def _fit(xs: np.ndarray, ys: np.ndarray, origin: np.ndarray, min_length: float, 
     norm = np.sqrt(along_x * along_x + along_y * along_y) + 1e-12
     along_x, along_y = along_x / norm, along_y / norm
     first = (xs[0] - x) * along_x + (ys[0] - y) * along_y
-    last = (xs[-1] - x) * along_x + (ys[-1] - y) * along_y
+    last = (xs[count - 1] - x) * along_x + (ys[count - 1] - y) * along_y
     first, last = min(first, last) - _OVERHANG_PX, max(first, last) + _OVERHANG_PX
-    x, y = x + origin[0], y + origin[1]
-    line[0], line[1] = x + first * along_x, y + first * along_y
-    line[2], line[3] = x + last * along_x, y + last * along_y
-    return int(last - first >= min_length)
+    return x + first * along_x, y + first * along_y, x + last * along_x, y + last * along_y

@@ -20,7 +20,8 @@ from uav_fusion.segmentation.sides import sides_of
 from uav_fusion.segmentation.significance import significance, significant_count
 from uav_fusion.settings.lines import LineSettings
 
-_DOUBTFUL, _FAINT = 0.03, 5.0  # A line below both this confidence and this strength is noise or foliage.
+_NOISE_STRENGTH = 4.0  # Sensor noise forms lines up to about this strength.
+_DOUBTFUL, _FOLIAGE_STRENGTH = 0.03, 5.0  # Under this confidence, a line needs this strength.
 _COARSE_DISCOUNT = 0.85  # Of two copies of an edge, the one found at full size is the better placed.
 _EVEN_ODDS = 8.0  # The significance of a SAR line whose confidence is a half.
 
@@ -56,7 +57,8 @@ def _in_photo(scene: Scene, settings: LineSettings) -> Segmentation:
     sides = sides_of(lines, scene.picture, field.gradient)
     confidence = confidences(cues_of(lines, sides, field.floor))
     order = np.argsort(-confidence, kind="stable")
-    order = order[((confidence >= _DOUBTFUL) | (strength_of(lines, sides, field.floor) >= _FAINT))[order]]
+    needed = np.where(confidence < _DOUBTFUL, _FOLIAGE_STRENGTH, _NOISE_STRENGTH)
+    order = order[(strength_of(lines, sides, field.floor) >= needed)[order]]
     if settings.method == "canny":
         order = order[first_copies(lines[order], *scene.usable.shape, 1)]
         channels = channels_on(lines[order], draw())

@@ -39,6 +39,8 @@ def prepare(image: np.ndarray, kind: str, sar_scale: str) -> Scene:
         return _radar(sar_to_uint8(image, sar_scale))
 
     pixels = checked_image(image)
+    if image.dtype == bool:
+        pixels = pixels * np.uint8(255)
     if pixels.ndim == 3 and _is_grey(pixels):
         pixels = pixels[..., 0].copy()
     if kind == "auto" and pixels.ndim == 2 and is_speckled(shown := sar_to_uint8(pixels)):
@@ -47,7 +49,7 @@ def prepare(image: np.ndarray, kind: str, sar_scale: str) -> Scene:
     valid = valid_mask(pixels)
     if not valid.all() and _is_drawing(pixels, valid):
         valid[:] = True
-        picture = pixels if pixels.dtype == np.uint8 else _full_range(pixels)
+        picture = cv2.normalize(np.abs(pixels), None, 255, 0, cv2.NORM_INF, cv2.CV_8U)
     else:
         picture = to_uint8(pixels)
     return Scene(picture.reshape(*valid.shape, -1), _shrunk(valid, _OPTICAL_REACH_PX), "optical")
@@ -78,10 +80,6 @@ def _is_drawing(pixels: np.ndarray, valid: np.ndarray) -> bool:
         return False
     same = (pixels[1:] == pixels[:-1]).reshape(*valid[1:].shape, -1).all(axis=2)
     return bool(np.isfinite(pixels).all() and same[valid[1:]].mean() > 0.5)
-
-
-def _full_range(pixels: np.ndarray) -> np.ndarray:
-    return cv2.normalize(np.abs(pixels), None, 255, 0, cv2.NORM_INF, cv2.CV_8U)
 
 
 def _shrunk(valid: np.ndarray, reach_px: int) -> np.ndarray:

@@ -41,49 +41,47 @@ def sides_of(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> Si
 def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, ...]:
     height, width, channels = picture.shape
     count, bands = len(lines), len(OFFSETS_PX)
-    colours = np.empty((2, bands, 3, count), np.float32)
+    colours, contrast = np.empty((2, bands, 3, count), np.float32), np.empty(count, np.float32)
     unevenness, texture = np.empty((2, bands, count), np.float32), np.empty((2, bands, count), np.float32)
-    contrast = np.empty(count, np.float32)
-    second, third = channels // 2, channels - 1
+    pixels, slopes = picture.reshape(-1, channels), gradient.reshape(-1, 2)
+    second, third = np.uint8(channels // 2), np.uint8(channels - 1)
     for index in range(count):
-        x1, y1 = lines[index, 0] + 0.5, lines[index, 1] + 0.5
+        x, y = lines[index, 0] + 0.5, lines[index, 1] + 0.5
         dx, dy = lines[index, 2] - lines[index, 0], lines[index, 3] - lines[index, 1]
         length = np.sqrt(dx * dx + dy * dy)
         left_x, left_y = dy / length, -dx / length
         samples = max(3, min(_MOST_SAMPLES, int(length / _SPACING_PX)))
-        dx, dy = dx / (samples + 1), dy / (samples + 1)
+        dx, dy, share = dx / (samples + 1), dy / (samples + 1), 1 / samples
 
         across = 0.0
         for step in range(1, samples + 1):
-            x, y = _inside(x1 + step * dx, width), _inside(y1 + step * dy, height)
-            across += abs(gradient[y, x, 0] * left_x + gradient[y, x, 1] * left_y)
-        contrast[index] = across / samples
+            at = _nearest(x + step * dx, y + step * dy, width, height)
+            across += abs(slopes[at, 0] * left_x + slopes[at, 1] * left_y)
+        contrast[index] = across * share
 
         for side in range(2):
             for band in range(bands):
                 offset = OFFSETS_PX[band] * (1 - 2 * side)
-                start_x, start_y = x1 + offset * left_x, y1 + offset * left_y
+                u, v = x + offset * left_x, y + offset * left_y
                 red = green = blue = squares = rough = 0
-                for step in range(1, samples + 1):
-                    x, y = _inside(start_x + step * dx, width), _inside(start_y + step * dy, height)
+                for _ in range(samples):
+                    u, v = u + dx, v + dy
+                    at = _nearest(u, v, width, height)
                     r, g, b = (
-                        np.int64(picture[y, x, 0]),
-                        np.int64(picture[y, x, second]),
-                        np.int64(picture[y, x, third]),
+                        np.int64(pixels[at, 0]),
+                        np.int64(pixels[at, second]),
+                        np.int64(pixels[at, third]),
                     )
                     red, green, blue, squares = red + r, green + g, blue + b, squares + (r + g + b) ** 2
-                    rough += abs(gradient[y, x, 0]) + abs(gradient[y, x, 1])
-                share = 1 / samples
+                    rough += abs(slopes[at, 0]) + abs(slopes[at, 1])
                 colours[side, band, 0, index] = red * share
                 colours[side, band, 1, index] = green * share
                 colours[side, band, 2, index] = blue * share
-                unevenness[side, band, index] = (
-                    np.sqrt(samples * squares - (red + green + blue) ** 2) * share / 3
-                )
-                texture[side, band, index] = rough * share
+                spread = np.sqrt(np.float32(samples * squares - (red + green + blue) ** 2))
+                unevenness[side, band, index], texture[side, band, index] = spread * share / 3, rough * share
     return colours, unevenness, texture, contrast
 
 
 @fast_kernel
-def _inside(coordinate: float, size: int) -> np.uint64:
-    return np.uint64(max(0, min(size - 1, np.int64(coordinate))))
+def _nearest(x: float, y: float, width: int, height: int) -> np.uint64:
+    return np.uint64(max(0, min(height - 1, np.int64(y))) * width + max(0, min(width - 1, np.int64(x))))

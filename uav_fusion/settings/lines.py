@@ -18,7 +18,7 @@ class LineSettings(Settings):
     initial_pheromone: float = setting(
         0.1, "F₀, the pheromone on every pixel at first; trails reach 1", limits=(0.001, 1), live=True
     )
-    rounds: int = setting(2, "how many times the colony goes out", limits=(1, 200), live=True)
+    rounds: int = setting(2, "how many times the colony goes out", limits=(1, 100), live=True)
     attractiveness: str = setting(
         "inverse",
         "how a step's attractiveness falls with its length D: as 1/D, 1/(1+D/D₀) or 1/(1+exp(D/D₀))",
