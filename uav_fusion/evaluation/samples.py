@@ -57,7 +57,8 @@ def pair_files(inputs: Sequence[Path], masks: Path | None, ignored: Path) -> dic
         return {image: masks for image, _ in images.values()}
 
     listing = cache(_files_by_stem)
-    pairs, owners, lacking = {}, {}, []
+    image_of: dict[Path, Path] = {}
+    lacking = []
     for image, subfolder in images.values():
         folder = masks / subfolder if masks else image.parent
         stems = [image.stem + _MASK_ENDING] + [image.stem] * (folder.resolve() != image.parent.resolve())
@@ -66,15 +67,13 @@ def pair_files(inputs: Sequence[Path], masks: Path | None, ignored: Path) -> dic
             raise InputError(f"{image} has two masks, {found[0]} and {found[1]}; keep one")
         if not found:
             lacking.append((image, folder / f"{stems[-1]}.png"))
-        elif owners.setdefault(found[0], image) != image:
-            raise InputError(f"{owners[found[0]]} and {image} would share the mask {found[0]}; rename one")
-        else:
-            pairs[image] = found[0]
+        elif image_of.setdefault(found[0], image) != image:
+            raise InputError(f"{image_of[found[0]]} and {image} would share the mask {found[0]}; rename one")
     if lacking:
         (image, expected), more = lacking[0], len(lacking) - 1
         others = f", nor for {more} more" if more else ""
         raise InputError(f"there is no mask for {image}{others}; expected {expected}, or use --masks")
-    return pairs
+    return {image: mask for mask, image in image_of.items()}
 
 
 def read_sample(image_path: Path, mask_path: Path) -> Sample:

@@ -82,9 +82,10 @@ def compare_areas(found: np.ndarray, truth: np.ndarray, valid: np.ndarray, match
         if our[pair] not in matches and their[pair] not in taken:
             matches[our[pair]] = their[pair]
             taken.add(their[pair])
-    pixels = (int(np.count_nonzero(mask)) for mask in (hit, missed, false, valid & ~truth))
-    counts = Counts(*pixels, *(len(their_px) - 1, len(matches), len(our_px) - 1, len(matches)))
-    return Comparison(hit, missed, false, counts)
+    objects = Counts(
+        labelled=len(their_px) - 1, labelled_hit=len(matches), found=len(our_px) - 1, found_right=len(matches)
+    )
+    return Comparison(hit, missed, false, objects + _pixel_counts(hit, missed, false, valid & ~truth))
 
 
 def compare_edges(found: np.ndarray, truth: np.ndarray, valid: np.ndarray, tolerance_px: int) -> Comparison:
@@ -95,10 +96,14 @@ def compare_edges(found: np.ndarray, truth: np.ndarray, valid: np.ndarray, toler
     marked, outline = (found > 0) & valid, outline_of(truth, valid)
     near_outline, near_marked = _near(outline, tolerance_px), _near(marked, tolerance_px)
     hit, missed, false = outline & near_marked, outline & ~near_marked, marked & ~near_outline
-    pixels = (int(np.count_nonzero(mask)) for mask in (hit, missed, false, valid & ~near_outline))
-    labelled = _mostly(_objects(pieces(truth & valid))[outline], near_marked[outline])
-    ours = _mostly(_objects(found * valid)[marked], near_outline[marked])
-    return Comparison(hit, missed, false, Counts(*pixels, *labelled, *ours))
+    labelled, labelled_hit = _mostly(_objects(pieces(truth & valid))[outline], near_marked[outline])
+    edges, edges_right = _mostly(_objects(found * valid)[marked], near_outline[marked])
+    objects = Counts(labelled=labelled, labelled_hit=labelled_hit, found=edges, found_right=edges_right)
+    return Comparison(hit, missed, false, objects + _pixel_counts(hit, missed, false, valid & ~near_outline))
+
+
+def _pixel_counts(*masks: np.ndarray) -> Counts:
+    return Counts(*(int(np.count_nonzero(mask)) for mask in masks))
 
 
 def _objects(labels: np.ndarray) -> np.ndarray:

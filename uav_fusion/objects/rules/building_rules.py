@@ -1,4 +1,4 @@
-"""The rules for buildings. Their votes and thresholds were chosen on labelled tiles from eight places."""
+"""The rules for buildings. Their votes and thresholds were chosen on labelled tiles of ten sources."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Steps 1 and 2: cut the picture into frames, and segment each by the peaks of its HSV histogram."""
 
-from itertools import pairwise, product
+from itertools import pairwise, product, starmap
 
 import cv2
 import numpy as np
@@ -33,7 +33,7 @@ def colour_regions(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     flat = scene.valid & (scene.contrast < _FLAT_CONTRAST)
     labels = np.zeros(scene.valid.shape, np.int32)
     frame_of = [-1]
-    spans = ([slice(*ends) for ends in pairwise(frame_bounds(side))] for side in labels.shape)
+    spans = [list(starmap(slice, pairwise(bounds))) for bounds in map(frame_bounds, scene.valid.shape)]
     for number, frame in enumerate(product(*spans)):
         counts = np.bincount(cells[frame][flat[frame]], minlength=np.prod(_BINS)).reshape(_BINS)
         classes = _nearest_peaks(cells[frame].copy(), histogram_peaks(counts, _LEAST_PEAK_PX))

@@ -54,7 +54,7 @@ def similar(first_rgb: np.ndarray, second_rgb: np.ndarray) -> np.ndarray:
     if not len(first_rgb):
         return np.zeros(0, bool)
     first, second = (
-        cv2.cvtColor(np.float32(rgb / 255)[None], cv2.COLOR_RGB2HSV)[0] * (1, 100, 100)
+        cv2.cvtColor(rgb[None].astype(np.float32) / 255, cv2.COLOR_RGB2HSV)[0] * (1, 100, 100)
         for rgb in (first_rgb, second_rgb)
     )
     hue, saturation, value = np.abs(first - second).T

@@ -30,7 +30,7 @@ class Outlines:
         sides = np.count_nonzero(framed[1:] != framed[:-1]) + np.count_nonzero(
             framed[:, 1:] != framed[:, :-1]
         )
-        starts, rows = _trace(framed, int(labels.max()) + 1, 2 * sides)
+        starts, rows = _trace(framed, int(labels.max()) + 1, 2 * int(sides))
         x, y, dx, dy, neighbour = rows.T
         owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         area_px = np.maximum(np.bincount(labels.ravel()), 1)

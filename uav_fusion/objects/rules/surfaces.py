@@ -23,7 +23,7 @@ class Surfaces:
     rgb: np.ndarray
     brightness: np.ndarray
     greenness: np.ndarray
-    """Green less the mean of red and blue, as a share of the brightness. So are the next two."""
+    """Green less the mean of red and blue, as a share of the brightness, as the next two are."""
     redness: np.ndarray
     """Red less green."""
     yellowness: np.ndarray
