@@ -16,10 +16,19 @@
       <receiveBufferSize>4194304</receiveBufferSize>
       <!-- One datagram to a packet: otherwise one lost packet costs 64 KB, and keyframes never arrive. -->
       <maxMessageSize>1400</maxMessageSize>
+      <!-- How many ROS processes are looked for on each of `peers`. -->
+      <maxInitialPeersRange>8</maxInitialPeersRange>
     </transport_descriptor>
   </transport_descriptors>
   <participant profile_name="uav_fusion_link" is_default_profile="true">
     <rtps>
+      <builtin>
+        <!-- Notice an outage, and its end, in half the default time. -->
+        <discovery_config>
+          <leaseDuration><sec>10</sec><nanosec>0</nanosec></leaseDuration>
+          <leaseAnnouncement><sec>2</sec><nanosec>0</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
       <useBuiltinTransports>false</useBuiltinTransports>
       <userTransports>
         <transport_id>memory</transport_id>
@@ -27,4 +36,11 @@
       </userTransports>
     </rtps>
   </participant>
+  <publisher profile_name="uav_fusion_writer" is_default_profile="true">
+    <!-- A loss is noticed at the next heartbeat, which by default is 3 s away. -->
+    <times>
+      <heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod>
+    </times>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </publisher>
 </profiles>

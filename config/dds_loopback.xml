@@ -28,4 +28,11 @@
       </userTransports>
     </rtps>
   </participant>
+  <publisher profile_name="uav_fusion_writer" is_default_profile="true">
+    <!-- A loss is noticed at the next heartbeat, which by default is 3 s away. -->
+    <times>
+      <heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod>
+    </times>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </publisher>
 </profiles>

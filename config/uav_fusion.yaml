@@ -10,6 +10,24 @@
 
 /**/detector:
   ros__parameters:
+    # The camera's images, without /compressed.
+    optical_topic: "optical/image_raw"
+    # The radar's images, without /compressed.
+    sar_topic: "sar/image_raw"
+    # The camera's calibration.
+    camera_info_topic: "optical/camera_info"
+    # The position, as NavSatFix.
+    fix_topic: "gps/fix"
+    # The aircraft's attitude, as Imu or QuaternionStamped.
+    attitude_topic: "imu/data"
+    # Metres above take-off, as Float64 or Float32.
+    altitude_topic: "relative_altitude"
+    # The take-off point's altitude, for an altitude_topic that counts from sea level.
+    take_off_altitude_topic: ""
+    # The gimbal's attitude, as QuaternionStamped, or Vector3Stamped of roll, pitch and yaw in radians.
+    gimbal_topic: "gimbal/attitude"
+    # The corners of each SAR frame, as JSON.
+    sar_footprint_topic: "sar/footprint"
     # Where a fixed camera's top edge points, clockwise from the nose. Takes a number from -360 to 360.
     camera_yaw_deg: 0.0
     # A fixed camera's pitch: -90 is straight down, 0 is level. Takes a number from -180 to 0.
@@ -26,6 +44,8 @@
     ground_offset_m: 0.0
     # Height above the ground, used when nothing publishes relative_altitude. 0 is unknown. Takes a number from 0 to 20000.
     flight_height_m: 0.0
+    # Keep a video frame off the map if it is far more blurred than those before.
+    skip_blurred: true
     # The side that the radar looks to. Takes one of right, left.
     sar_look_side: "right"
     # Whether SAR columns step in slant range or ground range. Takes one of slant, ground.
@@ -50,9 +70,9 @@
     find_objects: true
     # Each sensor sends a keyframe this often, and sooner over new ground. Takes a number from 0.01 to 60.
     keyframe_period_s: 1.0
-    # A keyframe's longest side. Takes a whole number from 64 to 8192.
+    # A keyframe's longest side, link allowing. Takes a whole number from 64 to 8192.
     keyframe_side_px: 1280
-    # A keyframe's JPEG quality. Takes a whole number from 10 to 100.
+    # A keyframe's JPEG quality, link allowing. Takes a whole number from 10 to 100.
     keyframe_quality: 85
     lines:
       # What finds the contours. Takes one of ants, canny.
@@ -65,7 +85,7 @@
       evaporation: 0.1
       # F₀, the pheromone on every pixel at first; trails reach 1. Takes a number from 0.001 to 1.
       initial_pheromone: 0.1
-      # How many times the colony goes out. Takes a whole number from 1 to 200.
+      # How many times the colony goes out. Takes a whole number from 1 to 100.
       rounds: 2
       # How a step's attractiveness falls with its length D: as 1/D, 1/(1+D/D₀) or 1/(1+exp(D/D₀)). Takes one of inverse, hyperbolic, logistic.
       attractiveness: "inverse"
@@ -76,7 +96,7 @@
       # Hough's cell in distance. Takes a number from 0.25 to 30.
       distance_step_px: 1.25
       # The shortest line. Takes a number from 3 to 10000.
-      min_length_px: 7.0
+      min_length_px: 8.0
       # The longest gap that a line bridges. Takes a number from 0 to 100.
       max_gap_px: 2.0
     objects:
@@ -88,6 +108,14 @@
       assumed_gsd_m: 0.25
       # Leave out what is less sure than this. Takes a number from 0 to 1.
       min_confidence: 0.0
+    # Addresses of the other computers, for a link that blocks multicast.
+    # peers: []
+    # The most that the drone sends, resends included. Takes a number from 100 to 1e+06.
+    link_kbit_s: 2000.0
+    # How long an outage the spool holds whole. Takes a number from 0.1 to 1440.
+    spool_minutes: 30.0
+    # Where unsent data waits; if empty, uav_fusion in ROS_HOME (~/.ros).
+    spool_dir: ""
 
 /**/fuser:
   ros__parameters:
@@ -97,20 +125,28 @@
     weight: 0.5
     # Draw the moving image's cluster contours in turquoise.
     contours: false
+    # Calm SAR speckle with a Lee filter.
+    despeckle: true
+    # Addresses of the other computers, for a link that blocks multicast.
+    # peers: []
     # The drones' namespaces; left empty, drones are found as they appear.
-    # drones: [alpha, bravo]
+    # drones: []
     # Take keyframes from the drones' detectors, or take images and do the detectors' work here. Takes one of keyframes, images.
     source: "keyframes"
     # Pair frames by shared ground where they have poses, or always by stamp. Takes one of ground, stamp.
     pairing: "ground"
     # Frames paired by stamp may be this far apart. Takes a number from 0 to 86400.
     stamp_tolerance_s: 0.5
-    # Largest turn between the images when there is no prior; 180 is any heading. Takes a number from 0 to 180.
+    # Largest turn between the images, or from the prior; 180 is any heading. Takes a number from 0 to 180.
     max_rotation_deg: 15.0
+    # Largest ratio of the images' pixel sizes, or to the prior's; less refuses sooner. Takes a number from 1 to 8.
+    max_scale_ratio: 2.0
     # How far apart two poses may put the same ground. Takes a number from 0.1 to 5000.
     pose_error_m: 15.0
-    # Memory for keyframes that later ones may pair with. Takes a whole number from 1 to 1e+06.
-    cache_mb: 512
+    # What a drone sends beyond this is dropped unacknowledged. Takes a number from 100 to 1e+07.
+    flood_kbit_s: 20000.0
+    # Disk for keyframes that later ones may pair with. Takes a whole number from 1 to 1e+06.
+    cache_mb: 1024
 
 /**/station:
   ros__parameters:
@@ -118,10 +154,16 @@
     flight: ""
     # Hours without a frame after which the next one starts a new flight. Takes a number from 0.01 to 100000.
     flight_gap_h: 6.0
+    # A GeoTIFF of the ground as it was, to align flights to and find changes against.
+    archive: ""
     # Metres per pixel of the mosaics; 0 follows the keyframes. Takes a number from 0 to 100.
     mosaic_gsd_m: 0.0
+    # Addresses of the other computers, for a link that blocks multicast.
+    # peers: []
     # The mission's folder; an existing mission is carried on.
     mission_dir: "mission"
+    # Let replayed frames into a mission that holds live ones.
+    accept_replays: false
     # The address that the page is served on; any other needs a token.
     host: "127.0.0.1"
     # The page's port; 0 picks a free one. Takes a whole number from 0 to 65535.

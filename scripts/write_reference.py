@@ -77,8 +77,8 @@ def config_section(node: str, kind: type[Settings]) -> str:
             lines.append(f"    {group}:")
         indent = "      " if group else "    "
         allowed = f" Takes {spec.allowed}." if spec.limits or spec.choices else ""
-        # ROS cannot read an empty list.
-        entry = f"# {leaf}: [alpha, bravo]" if spec.default == () else f"{leaf}: {json.dumps(spec.default)}"
+        # ROS cannot read an empty list, so it is left as a comment.
+        entry = f"# {leaf}: []" if spec.default == () else f"{leaf}: {json.dumps(spec.default)}"
         lines += [f"{indent}# {sentence(spec)}{allowed}", indent + entry]
     return "\n".join(lines) + "\n"
 

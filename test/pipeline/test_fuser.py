@@ -61,7 +61,9 @@ def test_a_repeat_makes_no_pair_and_the_cache_forgets_the_oldest():
     for step in range(10):
         fuser.add(keyframe_of(noise, "a/optical", step, step, view_at(200 * step, (640, 480))))
     old, new = (keyframe_of(TINY, "b/sar", step, 99, view_at(200 * step, (64, 48))) for step in (0, 9))
-    assert [len(fuser.add(keyframe)) for keyframe in (old, new, new)] == [0, 1, 0]
+    none, (pair,), repeat = (fuser.add(keyframe) for keyframe in (old, new, new))
+    assert none == repeat == []
+    assert Keyframe.from_bytes(pair.reference.data).info.id.sequence == 9
 
 
 @pytest.mark.parametrize("placed", [False, True])

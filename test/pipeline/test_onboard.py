@@ -1,5 +1,6 @@
 import json
 import threading
+import zlib
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from waiting import wait_until
 
 from uav_fusion.pipeline.finder import Finder
 from uav_fusion.pipeline.onboard import Onboard
+from uav_fusion.recordings.keyframe import Keyframe
 from uav_fusion.settings.nodes import DetectorSettings
 
 IMAGE = blocks(0)
@@ -18,11 +20,19 @@ class Drone:
     def __init__(self, **settings):
         self.keyframes, self.collections, self.may_send = [], [], threading.Event()
         self.may_send.set()
-        self.onboard = Onboard(
-            "alpha", DetectorSettings.of(settings), self.keyframes.append, self._on_elements
-        )
+        self.room, self.sent_elements = 10**7, []
+        self.onboard = Onboard("alpha", DetectorSettings.of(settings), self, self._on_elements)
 
-    def _on_elements(self, geojson, _):
+    def room_for(self, kind):
+        return self.room
+
+    def offer(self, kind, info, data):
+        if kind == "keyframes":
+            self.keyframes.append(Keyframe.from_bytes(data))
+        else:
+            self.sent_elements.append(data)
+
+    def _on_elements(self, geojson):
         self.collections.append(json.loads(geojson))
         self.may_send.wait(60)
 
@@ -116,3 +126,15 @@ def test_lines_of_a_reduced_frame_are_in_its_original_pixels():
     (line,) = Finder(DetectorSettings(max_side_px=300)).find_lines(frame_of(image)).observation.elements
     assert line.shape.length > 500
     assert np.allclose(np.array(line.shape.coords)[:, 0], 449.5, atol=1.6)
+
+
+def test_what_is_sent_fits_the_room_on_the_link_and_objects_go_before_lines(drones):
+    drone = drones(gsd_m=0.5, **{"objects.method": "rules"})
+    drone.room = 20_000
+    drone.feed(raw(blocks(0, (960, 640))))
+    on_board = drone.collections[0]["features"]
+    sent = json.loads(zlib.decompress(drone.sent_elements[0]))["features"]
+    assert 10_000 < len(drone.keyframes[0].data) <= 21_000
+    assert len(drone.sent_elements[0]) <= 20_000
+    assert sent == on_board[: len(sent)] != on_board
+    assert {feature["properties"]["class"] for feature in on_board[len(sent) :]} == {"line"}

@@ -1,11 +1,13 @@
 import json
+from dataclasses import replace
 
 import pytest
-from scenes import blocks, keyframe_of
+from scenes import blocks, frame_of, keyframe_of
 from waiting import wait_until
 
 from uav_fusion.mapping import Mission
 from uav_fusion.pipeline.station import Station
+from uav_fusion.recordings.keyframe import Keyframe
 from uav_fusion.recordings.observation import Observation
 
 KEYFRAME = keyframe_of(blocks(0))
@@ -44,3 +46,26 @@ def test_while_paused_frames_are_shown_and_counted_but_not_stored(station_and_ac
     wait_until(lambda: station.healths()[0].values.get("dropped_paused"), "the keyframe to be counted")
     assert list(station.live.previews()) == [("alpha", "optical")]
     assert (len(acks), station.mission.counts()["keyframes"]) == (1, 0)
+
+
+def replayed(sequence):
+    frame = frame_of(blocks(0), sequence=sequence)
+    return Keyframe.encode(
+        replace(frame, info=replace(frame.info, id=replace(frame.info.id, run="replay-1")))
+    ).data
+
+
+def test_a_replay_enters_a_live_mission_only_when_asked(tmp_path):
+    def stored_after(payloads, **options):
+        acks = []
+        with Mission(tmp_path) as mission:
+            station = Station(mission, lambda *ack: acks.append(ack), **options)
+            for payload in payloads:
+                station.receive("keyframes", payload)
+            assert station.close(60)
+            assert len(acks) == len(payloads)
+            return mission.counts()["keyframes"]
+
+    assert stored_after([replayed(0), KEYFRAME.data, replayed(1)]) == 2
+    assert stored_after([replayed(2)]) == 2
+    assert stored_after([replayed(3)], accept_replays=True) == 3

@@ -3,8 +3,6 @@ import threading
 from waiting import wait_until
 
 from uav_fusion import InputError
-from uav_fusion.imaging.frame import FrameId
-from uav_fusion.pipeline.link import LinkLedger, ack_json
 from uav_fusion.pipeline.tally import Tally
 from uav_fusion.pipeline.worker import NewestWins
 
@@ -46,13 +44,3 @@ def test_the_newest_job_wins_and_keys_take_turns():
     wait_until(lambda: len(done) == 3, "the other jobs")
     worker.close()
     assert done == ["a0", "a3", "b1"]
-
-
-def test_acknowledgements_are_counted_once():
-    ledger, ids = LinkLedger("alpha"), [FrameId("alpha", "sar", "run", n) for n in range(3)]
-    for frame_id in ids:
-        ledger.on_sent(frame_id)
-    for text in (ack_json(keyframes=ids[:2]), ack_json(keyframes=ids[:1], elements=ids), "rubbish"):
-        ledger.on_ack(text)
-    values = ledger.health().values
-    assert (values["used"], values["unacknowledged"], values["dropped_bad_message"]) == (2, 1, 1)

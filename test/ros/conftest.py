@@ -9,7 +9,7 @@ from uav_fusion.ros.environment import free_domain, isolated_environment
 @pytest.fixture
 def graph(tmp_path, monkeypatch):
     """A ROS graph of its own, on loopback."""
-    environment = isolated_environment(free_domain()) | {"ROS_LOG_DIR": str(tmp_path / "ros_log")}
+    environment = isolated_environment(free_domain()) | {"ROS_HOME": str(tmp_path / "ros")}
     for name in os.environ.keys() - environment.keys():
         monkeypatch.delenv(name)
     for name, value in environment.items():

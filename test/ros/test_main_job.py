@@ -107,9 +107,7 @@ def test_keyframes_are_fused_stored_and_acknowledged(graph):
     assert np.abs(decoded.astype(int) - fused).mean() < 8
     assert any(marker.points for marker in markers[0].markers if marker.ns.endswith("/line"))
 
-    graph.until(
-        lambda: graph.health("fuser: bravo acknowledgements").get("used") == "4", "the acknowledgements"
-    )
+    graph.until(lambda: graph.health("fuser: bravo link").get("used") == "8", "the acknowledgements")
     graph.until(lambda: graph.health("station: elements").get("used") == "8", "the station")
     graph.until(lambda: graph.health("fuser: alpha optical").get("used") == "4", "alpha's own report")
     seen = graph.health("fuser: alpha optical")

@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from uav_fusion.cli.flags import add_flags, settings_from
@@ -51,11 +52,11 @@ def run(args: argparse.Namespace) -> int:
 
     print(f"Starting {len(drones)} detectors, a fuser and a station on loopback, in ROS domain {domain}.")
     print("The first run compiles the kernels, which takes a minute or so.", flush=True)
-    with ros_context() as rclpy, NodeProcesses(log_level="warn") as nodes:
+    with TemporaryDirectory() as spool_dir, ros_context() as rclpy, NodeProcesses(log_level="warn") as nodes:
         from uav_fusion.ros.demo_flight import DemoFlight
 
         flight = DemoFlight(rclpy, drones, nodes, stop)
-        flight.start_nodes(str(mission_dir), port)
+        flight.start_nodes(str(mission_dir), spool_dir, port)
         if stop.raised:
             return 0
         drones[0].capture(0)  # Paints the scene before the clock starts.
@@ -79,7 +80,7 @@ def _free_port(wanted: int) -> int:
 def _claim(out: Path) -> Path:
     """Make room for a mission in `out`, replacing only what an earlier demo left."""
     mission_dir = out / "mission"
-    taken = any(any(out.glob(pattern)) for pattern in ("mission*", "*.geojson", "*.tif", "fused.jpg"))
+    taken = any(any(out.glob(pattern)) for pattern in ("mission*", "*.geojson", "*.tif", "*.jpg"))
     if not (out / _MARK).exists() and taken:
         raise InputError(f"{out} holds results that are not a demo's; give another --out")
     shutil.rmtree(mission_dir, ignore_errors=True)

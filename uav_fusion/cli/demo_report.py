@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uav_fusion.geo import View
+from uav_fusion.imaging.files import write_image
 from uav_fusion.mapping import Mission
+from uav_fusion.pipeline.map_report import preview
 from uav_fusion.recordings.frames import FrameInfo
 from uav_fusion.recordings.observation import Observation
 from uav_fusion.simulation import Drone, Scene, Town, Truth, registration_error_px
@@ -28,6 +30,9 @@ def report(log: "FlightLog", scene: Scene, drones: Sequence[Drone], mission_dir:
     with Mission(mission_dir) as mission:
         mission.finish()
         files = mission.export(out, ("tif", "geojson"))
+        if mission.counts()["keyframes"]:
+            files.append(out / "map.jpg")
+            write_image(files[-1], preview(mission))
         features, totals = mission.elements()["features"], mission.totals()
     if log.fused_jpeg:
         files.append(out / "fused.jpg")

@@ -30,6 +30,7 @@ COMMANDS = {
     "cluster": "cluster an image's pixels into a nested series of partitions",
     "threshold": "split an image by brightness",
     "evaluate": "compare methods on your images and masks",
+    "doctor": "check a bag, a folder or the live topics, and say what to mend",
 }
 
 _EXAMPLES = """\

@@ -36,7 +36,13 @@ class Fuser:
     def add(self, keyframe: Keyframe) -> list[Pair]:
         """Remember `keyframe`, and return the pairs that it makes worth trying. A repeat makes none."""
         with self._lock:
-            return self._policy(keyframe, self._cache, self.settings) if self._cache.add(keyframe) else []
+            cache = self._cache
+            pairs = self._policy(keyframe, cache, self.settings) if cache.add(keyframe) else []
+            return [Pair(cache.whole(pair.reference), cache.whole(pair.moving)) for pair in pairs]
+
+    def is_fused(self, keyframe: Keyframe) -> bool:
+        """Whether this placed SAR keyframe has had an accepted match."""
+        return self._cache.is_fused(keyframe.info.id)
 
     def fuse(self, pair: Pair) -> Match:
         return self._match(pair, pair.reference.picture(), pair.moving.picture())

@@ -28,7 +28,7 @@ def status_json(healths: list[Health]) -> str:
     return dumps({"format_version": FORMAT_VERSION, "health": [asdict(health) for health in healths]})
 
 
-def read_status(text: str) -> list[Health]:
+def read_status(text: str | bytes) -> list[Health]:
     document = load_document(text, "the status", FORMAT_VERSION)
     try:
         healths = [

@@ -1,9 +1,12 @@
 """The keyframes that a fuser remembers."""
 
 import math
+import os
+import tempfile
+import weakref
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,30 +25,39 @@ def stream_of(keyframe: Keyframe) -> Stream:
     return keyframe.info.id.drone, keyframe.info.id.sensor
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Placed:
+    """`keyframe` has no data: that is `size_bytes` at `offset` in the cache's file."""
+
     keyframe: Keyframe
-    centre: tuple[float, float, float]
+    centre: tuple[float, ...]
     radius_m: float
+    offset: int
+    size_bytes: int
 
 
-def _placed(keyframe: Keyframe) -> _Placed:
-    """With a circle around its footprint, in Earth-centred metres, which have no seam at the antimeridian."""
+def _circle(keyframe: Keyframe) -> tuple[tuple[float, ...], float]:
+    """Around its footprint, in Earth-centred metres, which have no seam at the antimeridian."""
     assert keyframe.info.view
     lon, lat = np.radians(keyframe.info.view.footprint()).T
     corners = _EARTH_RADIUS_M * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     centre = corners.mean(axis=0)
-    return _Placed(keyframe, tuple(centre), float(np.linalg.norm(corners - centre, axis=1).max()))
+    return tuple(centre.tolist()), float(np.linalg.norm(corners - centre, axis=1).max())
 
 
 class KeyframeCache:
-    """Each stream's last few keyframes, and those with a view up to a number of bytes, oldest out first."""
+    """Each stream's last few keyframes in memory, and those with a view in a temporary file.
+
+    The file is a ring of `max_bytes`, so the oldest go first.
+    """
 
     def __init__(self, max_bytes: int) -> None:
         self.recent: dict[Stream, deque[Keyframe]] = defaultdict(lambda: deque(maxlen=_RECENT))
         self._placed: dict[FrameId, _Placed] = {}
         self._fused: set[FrameId] = set()
-        self._max_bytes, self._bytes = max_bytes, 0
+        self._max_bytes, self._end = max_bytes, 0
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
 
     def add(self, keyframe: Keyframe) -> bool:
         """Remember `keyframe`, and return whether it is new."""
@@ -53,14 +65,40 @@ class KeyframeCache:
         if frame_id in self._placed or any(known.info.id == frame_id for known in recent):
             return False
         recent.append(keyframe)
-        if keyframe.info.view:
-            self._placed[frame_id] = _placed(keyframe)
-            self._bytes += len(keyframe.data)
-        while self._bytes > self._max_bytes:
-            oldest = next(iter(self._placed))
-            self._bytes -= len(self._placed.pop(oldest).keyframe.data)
-            self._fused.discard(oldest)
+        if keyframe.info.view and len(keyframe.data) <= self._max_bytes:
+            self._write(keyframe)
         return True
+
+    def whole(self, keyframe: Keyframe) -> Keyframe:
+        """With its data, which those that `overlapping` gives lack."""
+        if keyframe.data:
+            return keyframe
+        placed = self._placed[keyframe.info.id]
+        data = os.pread(self._file.fileno(), placed.size_bytes, placed.offset % self._max_bytes)
+        return replace(keyframe, data=data)
+
+    def _write(self, keyframe: Keyframe) -> None:
+        size_bytes, offset = len(keyframe.data), self._end
+        if offset % self._max_bytes + size_bytes > self._max_bytes:
+            offset += -offset % self._max_bytes
+        self._end = offset + size_bytes
+        while (
+            self._placed
+            and self._placed[oldest := next(iter(self._placed))].offset < self._end - self._max_bytes
+        ):
+            del self._placed[oldest]
+            self._fused.discard(oldest)
+        try:
+            written = os.pwrite(self._file.fileno(), keyframe.data, offset % self._max_bytes)
+        except OSError:
+            written = 0
+        if written == size_bytes:
+            self._placed[keyframe.info.id] = _Placed(
+                replace(keyframe, data=b""), *_circle(keyframe), offset, size_bytes
+            )
+        else:
+            # The disk is full, so the ring makes do with the room that it has.
+            self._end += -self._end % self._max_bytes
 
     def mark_fused(self, frame_id: FrameId) -> None:
         if frame_id in self._placed:
@@ -73,12 +111,12 @@ class KeyframeCache:
         self, keyframe: Keyframe, sensor: str, nearest: int = 12
     ) -> Iterator[tuple[Keyframe, float]]:
         """The `nearest` keyframes of `sensor` that may share its ground, each with the share."""
-        here = _placed(keyframe)
+        centre, radius_m = _circle(keyframe)
         distances = [
             (distance_m, index, there.keyframe)
             for index, there in enumerate(reversed(self._placed.values()))
             if there.keyframe.info.id.sensor == sensor
-            and (distance_m := math.dist(here.centre, there.centre)) < here.radius_m + there.radius_m
+            and (distance_m := math.dist(centre, there.centre)) < radius_m + there.radius_m
         ]
         for _, _, other in sorted(distances)[:nearest]:
             assert keyframe.info.view and other.info.view

@@ -1,5 +1,6 @@
 """Choose which frames become keyframes."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -50,13 +51,14 @@ class KeyframeChooser:
         self._chosen[sensor] = _Chosen(frame.info, _thumbnail(frame.image), now_s)
         return True
 
-    def encode(self, frame: Frame) -> Keyframe:
+    def encode(self, frame: Frame, max_bytes: float = math.inf) -> Keyframe:
         settings = self.settings
         return Keyframe.encode(
             frame,
             max_side_px=settings.keyframe_side_px,
             quality=settings.keyframe_quality,
             sar_scale=settings.sar_scale,
+            max_bytes=max_bytes,
         )
 
     def _is_due(self, last: _Chosen, frame: Frame, step_s: float, now_s: float) -> bool:

@@ -2,8 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from uav_fusion.imaging.frame import SENSORS
 from uav_fusion.pipeline.finder import Finder, Sighting
@@ -13,7 +13,10 @@ from uav_fusion.pipeline.keyframing import KeyframeChooser
 from uav_fusion.pipeline.samples import sample_frames
 from uav_fusion.pipeline.tally import Tally
 from uav_fusion.pipeline.worker import NewestWins
+from uav_fusion.recordings.frames import FrameInfo
 from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.recordings.observation import Observation
+from uav_fusion.recordings.payloads import deflate
 from uav_fusion.settings.nodes import DetectorSettings
 
 _TWIN_WITHIN_S = 0.5
@@ -36,23 +39,26 @@ class _Stream:
     objects_skipped: int = 0
 
 
-class Onboard:
-    """`send_elements` is called once for each frame processed, and told whether that is a keyframe.
+class Outbox(Protocol):
+    """Takes keyframes and their elements towards the fuser."""
 
-    With `keyframes_only`, nothing is looked for in the other frames.
-    """
+    def room_for(self, kind: str) -> float:
+        """How many bytes the next message of that kind may take."""
+
+    def offer(self, kind: str, info: FrameInfo, data: bytes) -> None: ...
+
+
+class Onboard:
+    """`publish` gets the GeoJSON of each frame processed. Without it, only keyframes are searched."""
 
     def __init__(
         self,
         drone: str,
         settings: DetectorSettings,
-        send_keyframe: Callable[[Keyframe], None],
-        send_elements: Callable[[str, bool], None],
-        *,
-        keyframes_only: bool = False,
+        outbox: Outbox,
+        publish: Callable[[str], None] | None = None,
     ) -> None:
-        self._drone, self._keyframes_only = drone, keyframes_only
-        self._send_keyframe, self._send_elements = send_keyframe, send_elements
+        self._drone, self._outbox, self._publish_frame = drone, outbox, publish
         self._intake = Intake(drone, settings)
         self._finder = Finder(settings)
         self._chooser = KeyframeChooser(settings)
@@ -68,7 +74,8 @@ class Onboard:
         """Name the topic that the sensor's images really come on."""
         self._streams[sensor].topic = topic
 
-    def on_image(self, sensor: str, message: Any, now_ns: int) -> None:
+    def on_image(self, sensor: str, message: Any, now_ns: int, *, replayed: bool = False) -> None:
+        self._intake.replayed = replayed
         stream = self._streams[sensor]
         received_at_s = stream.tally.receive(len(message.data))
         arrival = self._intake.arrival(sensor, message, now_ns)
@@ -109,8 +116,10 @@ class Onboard:
         return [*healths, self._telemetry.health()] if self._telemetry.heard else healths
 
     def close(self) -> None:
+        """Keyframes that still wait for their objects go with their lines alone."""
         self._frames.close()
-        self._sightings.close()
+        for sighting, received_at_s in self._sightings.close():
+            self._publish(sighting, True, received_at_s)
 
     def _find_lines(self, job: tuple[Arrival, float]) -> None:
         arrival, received_at_s = job
@@ -120,9 +129,10 @@ class Onboard:
             if why := self._intake.why_unplaced(arrival.id.sensor):
                 stream.tally.log_once(why)
             if is_keyframe := self._chooser.wants(frame, received_at_s):
-                self._send_keyframe(self._chooser.encode(frame))
+                keyframe = self._chooser.encode(frame, self._outbox.room_for("keyframes"))
+                self._outbox.offer("keyframes", frame.info, keyframe.data)
                 stream.keyframes += 1
-            elif self._keyframes_only:
+            elif not self._publish_frame:
                 stream.tally.drop("not_a_keyframe")
                 return
             sighting = self._finder.find_lines(frame)
@@ -142,5 +152,21 @@ class Onboard:
             self._publish(sighting, True, received_at_s)
 
     def _publish(self, sighting: Sighting, of_keyframe: bool, received_at_s: float) -> None:
-        self._send_elements(sighting.observation.to_json(), of_keyframe)
-        self._streams[sighting.observation.info.id.sensor].tally.use(received_at_s)
+        observation = sighting.observation
+        geojson = observation.to_json()
+        if self._publish_frame:
+            self._publish_frame(geojson)
+        if of_keyframe:
+            packed = _packed(observation, geojson, self._outbox.room_for("elements"))
+            self._outbox.offer("elements", observation.info, packed)
+        self._streams[observation.info.id.sensor].tally.use(received_at_s)
+
+
+def _packed(observation: Observation, geojson: str, max_bytes: float) -> bytes:
+    """The compressed GeoJSON, with as many of the strongest lines as fit. Objects always go."""
+    objects = [element for element in observation.elements if element.class_name != "line"]
+    lines = [element for element in observation.elements if element.class_name == "line"]
+    while len(packed := deflate(geojson.encode())) > max_bytes and lines:
+        lines = lines[: int(0.9 * len(lines) * max_bytes / len(packed))]
+        geojson = replace(observation, elements=objects + lines).to_json()
+    return packed

@@ -20,17 +20,28 @@ TOPICS = {
     "elements": "/ground_station/elements",
     "matches": "/ground_station/fused/info",
 }
-_MAX_WAITING = 256
+_REPLAY_RUN = "replay-"
+_MAX_WAITING = 64
 _IDLE_S = 0.1
 
 
 class Station:
-    def __init__(self, mission: Mission, send_ack: Callable[[str, str], None]) -> None:
-        self.mission = mission
+    def __init__(
+        self, mission: Mission, send_ack: Callable[[str, str], None], accept_replays: bool = False
+    ) -> None:
+        self.mission, self.accept_replays = mission, accept_replays
         self.live = LiveState()
         self._send_ack = send_ack
         self._tallies = {stream: Tally("", stream) for stream in (*TOPICS, "status", "map")}
         self._waiting: queue.Queue[tuple[str, Any, float]] = queue.Queue(_MAX_WAITING)
+        self._handlers: dict[str, tuple[Callable[[Any], Any], ...]] = {
+            "keyframes": (Keyframe.from_bytes, self.live.on_keyframe, mission.add_keyframe),
+            "elements": (Observation.from_json, self.live.on_observation, mission.add_observation),
+            "matches": (Match.from_json, self.live.on_match, mission.add_match),
+        }
+        self._is_live = bool(
+            mission.records.value("SELECT count(*) FROM frames WHERE id NOT LIKE ?", f"%/{_REPLAY_RUN}%")
+        )
         self._closing = threading.Event()
         self._threads = [
             threading.Thread(target=job, name="uav_fusion station", daemon=True)
@@ -77,35 +88,28 @@ class Station:
             except queue.Empty:
                 continue
             with self._tallies[stream].guard():
-                if self._keep(stream, payload):
-                    self._tallies[stream].use(received_at_s)
-                else:
-                    self._tallies[stream].drop("paused")
+                self._keep(stream, payload, received_at_s)
 
-    def _keep(self, stream: str, payload: Any) -> bool:
-        """Show the message and, unless mapping is paused, store it.
-
-        It is acknowledged either way, since the drone must not send it again.
-        """
-        storing = not self.live.paused
-        if stream == "keyframes":
-            keyframe = Keyframe.from_bytes(payload)
-            self.live.on_keyframe(keyframe)
-            if storing:
-                self.mission.add_keyframe(keyframe)
-            self._send_ack(keyframe.info.id.drone, ack_json(keyframes=[keyframe.info.id]))
-        elif stream == "elements":
-            observation = Observation.from_json(payload)
-            self.live.on_observation(observation)
-            if storing:
-                self.mission.add_observation(observation)
-            self._send_ack(observation.info.id.drone, ack_json(elements=[observation.info.id]))
+    def _keep(self, stream: str, payload: Any, received_at_s: float) -> None:
+        """Show the message and store it. One that is refused is acknowledged too, or it would come again."""
+        read, show, store = self._handlers[stream]
+        record, tally = read(payload), self._tallies[stream]
+        ids = [record.reference.id, record.moving.id] if stream == "matches" else [record.info.id]
+        replayed = any(frame_id.run.startswith(_REPLAY_RUN) for frame_id in ids)
+        if replayed and self._is_live and not self.accept_replays:
+            tally.fail(
+                "replay", "this mission is live; replay into another mission_dir, or set accept_replays"
+            )
         else:
-            match = Match.from_json(payload)
-            self.live.on_match(match)
-            if storing:
-                self.mission.add_match(match)
-        return storing
+            show(record)
+            if self.live.paused:
+                tally.drop("paused")
+            else:
+                store(record)
+                self._is_live |= not replayed
+                tally.use(received_at_s)
+        if stream != "matches":
+            self._send_ack(ids[0].drone, ack_json(**{stream: ids}))
 
     def _map(self) -> None:
         busy = False

@@ -73,11 +73,12 @@ class Tally:
         try:
             yield
         except InputError as error:
-            self._fail("bad_message", f"dropped a message: {error}")
+            self.fail("bad_message", f"dropped a message: {error}")
         except Exception as error:  # One frame's failure must not end a flight.
-            self._fail("error", f"dropped a message after {error!r}", "\n" + traceback.format_exc())
+            self.fail("error", f"dropped a message after {error!r}", "\n" + traceback.format_exc())
 
-    def _fail(self, reason: str, cause: str, detail: str = "") -> None:
+    def fail(self, reason: str, cause: str, detail: str = "") -> None:
+        """Count a drop, show its cause in the status for a while, and log it once."""
         self._problem = (cause, self._clock())
         self.log_once(cause, detail)
         self.drop(reason)

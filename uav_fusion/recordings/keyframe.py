@@ -6,6 +6,7 @@ picture, as deflated bits in APP9 segments.
 
 import html
 import io
+import math
 import re
 import struct
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ FORMAT_VERSION = 1
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _NO_DATA = b"uav_fusion no-data\0"
 _SEGMENT_BYTES = 65_000
+_MIN_QUALITY, _QUALITY_STEP, _MIN_SIDE_PX = 40, 15, 320
 _PACKET = (
     '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
     '<rdf:Description xmlns:uav="urn:uav_fusion:"><uav:Keyframe>{}</uav:Keyframe></rdf:Description>'
@@ -41,6 +43,11 @@ def picture_of(frame: Frame, sar_scale: str = "auto") -> tuple[np.ndarray, str]:
         return to_uint8(image), ""
     scale = infer_scale(image) if sar_scale == "auto" else sar_scale
     return sar_to_uint8(image, scale), scale
+
+
+def _jpeg(picture: np.ndarray, quality: int) -> bytes:
+    stored = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
+    return cv2.imencode(".jpg", stored, (cv2.IMWRITE_JPEG_QUALITY, quality))[1].tobytes()
 
 
 def _segment(marker: int, body: bytes) -> bytes:
@@ -69,12 +76,26 @@ class Keyframe:
 
     @classmethod
     def encode(
-        cls, frame: Frame, *, max_side_px: int = 1280, quality: int = 85, sar_scale: str = "auto"
+        cls,
+        frame: Frame,
+        *,
+        max_side_px: int = 1280,
+        quality: int = 85,
+        sar_scale: str = "auto",
+        max_bytes: float = math.inf,
     ) -> "Keyframe":
-        picture, sar_scale = picture_of(frame, sar_scale)
-        picture = reduced(picture, max_side_px)
-        stored = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
-        jpeg = cv2.imencode(".jpg", stored, (cv2.IMWRITE_JPEG_QUALITY, quality))[1].tobytes()
+        """To fit `max_bytes`, quality is lowered first and then size, down to what can still be matched."""
+        whole, sar_scale = picture_of(frame, sar_scale)
+        picture = reduced(whole, max_side_px)
+        while len(jpeg := _jpeg(picture, quality)) > max_bytes:
+            if quality > _MIN_QUALITY:
+                quality = max(_MIN_QUALITY, quality - _QUALITY_STEP)
+            elif (side_px := max(picture.shape[:2])) > _MIN_SIDE_PX:
+                picture = reduced(
+                    whole, max(_MIN_SIDE_PX, int(0.95 * side_px * (max_bytes / len(jpeg)) ** 0.5))
+                )
+            else:
+                break
 
         facts = {"format_version": FORMAT_VERSION, **frame.info.to_members(), "sar_scale": sar_scale}
         segments = [_segment(0xE1, _XMP + _PACKET.format(html.escape(dumps(facts), quote=False)).encode())]

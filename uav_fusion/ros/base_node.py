@@ -13,9 +13,10 @@ from uav_fusion.pipeline.health import Health
 from uav_fusion.ros.listener import Listener, qos
 from uav_fusion.ros.messages import diagnostic_status, header
 from uav_fusion.ros.parameters import declare
-from uav_fusion.settings import Settings
+from uav_fusion.ros.peers import apply_peers
+from uav_fusion.settings.nodes import NodeSettings
 
-Group = TypeVar("Group", bound=Settings)
+Group = TypeVar("Group", bound=NodeSettings)
 
 # How many keyframes, or their elements, wait for a subscriber that is slow or joins late.
 KEPT_MESSAGES = 64
@@ -27,6 +28,7 @@ class BaseNode(Node, Generic[Group]):
     def __init__(self, name: str, kind: type[Group]) -> None:
         super().__init__(name)
         self.settings = declare(self, kind, self.retune)
+        apply_peers(self.settings.peers)
         self.ready = False
         self._listeners: list[Listener] = []
         self._waiting: set[str] = set()
@@ -59,12 +61,17 @@ class BaseNode(Node, Generic[Group]):
         return self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def listen(
-        self, kind: type, topic: str, callback: Callable[[Any], None], *, lossless: bool = False
-    ) -> None:
-        """Subscribe. A `lossless` topic is queued deeply, and gives what was sent before we joined."""
-        self._listeners.append(
-            Listener(self, kind, topic, callback, KEPT_MESSAGES if lossless else 5, lossless)
-        )
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        *,
+        depth: int = 5,
+        durable: bool = False,
+    ) -> Listener:
+        """Subscribe. A `durable` subscription also gets what was sent before it joined."""
+        self._listeners.append(Listener(self, kind, topic, callback, depth, durable))
+        return self._listeners[-1]
 
     def _prepare(self) -> None:
         try:

@@ -48,16 +48,17 @@ class DemoFlight:
         self._listen(String, "elements", lambda m: self.log.elements.append(m.data))
         self._listen(CompressedImage, "fused/image/compressed", self._on_fused)
 
-    def start_nodes(self, mission_dir: str, port: int) -> None:
+    def start_nodes(self, mission_dir: str, spool_dir: str, port: int) -> None:
         """Start every node, and wait until all are ready."""
         first, *others = self._drones
+        on_board = {"spool_dir": spool_dir}
         self._nodes.start(NodePlan("station", "", {"mission_dir": mission_dir, "port": port}))
         self._nodes.start(NodePlan("fuser", "", {}))
-        self._nodes.start(NodePlan("detector", first, {}))
+        self._nodes.start(NodePlan("detector", first, on_board))
         # On a first run, the other detectors then find their kernels compiled.
         self._spin_until(lambda: self._drones[first].is_heard)
         for name in others if not self._stop.raised else ():
-            self._nodes.start(NodePlan("detector", name, {}))
+            self._nodes.start(NodePlan("detector", name, on_board))
         topics = ["/ground_station/keyframes", *(f"/{name}/link/keyframes" for name in self._drones)]
         self._spin_until(
             lambda: (

@@ -1,59 +1,104 @@
 """The node on each drone."""
 
+import os
+import threading
+from pathlib import Path
+
+from rclpy.duration import Duration
+from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import String, UInt8MultiArray
 
 from uav_fusion.pipeline.health import Health, status_json
-from uav_fusion.pipeline.link import LinkLedger
 from uav_fusion.pipeline.onboard import Onboard, warm_up
+from uav_fusion.pipeline.spool import Spool
+from uav_fusion.pipeline.uplink import Uplink
 from uav_fusion.recordings.keyframe import Keyframe
-from uav_fusion.recordings.payloads import deflate
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.messages import bytes_message, header_of, jpeg_message
 from uav_fusion.ros.sensor_topics import feed
-from uav_fusion.settings.nodes import DetectorSettings
+from uav_fusion.settings.nodes import DetectorNodeSettings
+
+_STEP_S = 0.025
 
 
-class DetectorNode(BaseNode[DetectorSettings]):
+class DdsRadio:
+    def __init__(self, node: Node, link: str) -> None:
+        self._node, self._ack_topic = node, f"{link}/ack"
+        self._publishers = {
+            "keyframes": node.create_publisher(CompressedImage, f"{link}/keyframes", qos(KEPT_MESSAGES)),
+            "elements": node.create_publisher(UInt8MultiArray, f"{link}/elements", qos(KEPT_MESSAGES)),
+        }
+
+    def is_heard(self, kind: str) -> bool:
+        return self._publishers[kind].get_subscription_count() > 0
+
+    def has_station(self) -> bool:
+        return self._node.count_publishers(self._ack_topic) > 0
+
+    def is_delivered(self) -> bool:
+        # rclpy holds the GIL while it waits, so this only asks.
+        return all(publisher.wait_for_all_acked(Duration()) for publisher in self._publishers.values())
+
+    def send(self, kind: str, data: bytes) -> None:
+        if kind == "keyframes":
+            self._publishers[kind].publish(jpeg_message(data, header_of(Keyframe.from_bytes(data).info)))
+        else:
+            self._publishers[kind].publish(bytes_message(data))
+
+
+class DetectorNode(BaseNode[DetectorNodeSettings]):
     def __init__(self) -> None:
-        super().__init__("detector", DetectorSettings)
-        drone = self.get_namespace().strip("/") or "drone"
+        super().__init__("detector", DetectorNodeSettings)
+        settings, drone = self.settings, self.get_namespace().strip("/") or "drone"
         self._link = f"/{drone}/link"
-        kept = qos(KEPT_MESSAGES, durable=True)
         self._elements = self.create_publisher(String, "elements", qos(10))
-        self._link_keyframes = self.create_publisher(CompressedImage, f"{self._link}/keyframes", kept)
-        self._link_elements = self.create_publisher(UInt8MultiArray, f"{self._link}/elements", kept)
-        self._link_status = self.create_publisher(String, f"{self._link}/status", qos(1))
-        self._ledger = LinkLedger(drone)
-        self._onboard = Onboard(drone, self.settings, self._send_keyframe, self._send_elements)
+        self._status = self.create_publisher(String, f"{self._link}/status", qos(1))
+        spool = Spool(_spool_path(settings, drone), 60 * settings.spool_minutes * 125 * settings.link_kbit_s)
+        self._uplink = Uplink(drone, settings.link_kbit_s, spool, DdsRadio(self, self._link))
+        self._onboard = Onboard(
+            drone, settings, self._uplink, lambda text: self._elements.publish(String(data=text))
+        )
+        self._closing = threading.Event()
 
     def prepare(self) -> None:
         warm_up(self.settings)
 
     def start(self) -> None:
         feed(self, self._onboard, "", self.settings.transport)
-        self.listen(
-            String, f"{self._link}/ack", lambda message: self._ledger.on_ack(message.data), lossless=True
-        )
+        self.listen(String, f"{self._link}/ack", lambda m: self._uplink.on_ack(m.data), depth=KEPT_MESSAGES)
+        threading.Thread(target=self._send, name="uav_fusion link", daemon=True).start()
 
-    def retune(self, settings: DetectorSettings) -> None:
+    def retune(self, settings: DetectorNodeSettings) -> None:
         super().retune(settings)
         self._onboard.retune(settings)
+        self._uplink.kbit_s = settings.link_kbit_s
 
     def report(self) -> list[Health]:
-        healths = [*self._onboard.healths(), self._ledger.health()]
-        self._link_status.publish(String(data=status_json(healths)))
+        healths = [*self._onboard.healths(), self._uplink.health()]
+        status = status_json(healths)
+        self._uplink.charge(len(status))
+        self._status.publish(String(data=status))
         return healths
 
     def close(self) -> None:
         self._onboard.close()
+        self._closing.set()
 
-    def _send_keyframe(self, keyframe: Keyframe) -> None:
-        self._ledger.on_sent(keyframe.info.id)
-        self._link_keyframes.publish(jpeg_message(keyframe.data, header_of(keyframe.info)))
+    def _send(self) -> None:
+        while not self._closing.wait(_STEP_S):
+            self._uplink.step()
+        self._uplink.store()
+        made = sum(health.values.get("keyframes", 0) for health in self._onboard.healths())
+        backlog = self._uplink.health().values["backlog"]
+        self.get_logger().info(
+            f"made {made} keyframes; {backlog} frames wait in the spool for the next start"
+        )
 
-    def _send_elements(self, geojson: str, of_keyframe: bool) -> None:
-        self._elements.publish(String(data=geojson))
-        if of_keyframe:
-            self._link_elements.publish(bytes_message(deflate(geojson.encode())))
+
+def _spool_path(settings: DetectorNodeSettings, drone: str) -> Path:
+    """One for each domain, so that a trial in another domain leaves nothing for a real flight to send."""
+    folder = settings.spool_dir or Path(os.environ.get("ROS_HOME") or "~/.ros", "uav_fusion")
+    name = f"{drone.replace('/', '.')}.{os.environ.get('ROS_DOMAIN_ID') or 0}.spool"
+    return Path(os.path.expanduser(folder), name)  # noqa: PTH111

@@ -10,7 +10,7 @@ from pathlib import Path
 from uav_fusion.errors import InputError
 
 # Up to Jazzy, Fast DDS reads the first; from Kilted on, the second.
-_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _DISCOVERY_VARIABLES = (
     "ROS_LOCALHOST_ONLY",
     "ROS_AUTOMATIC_DISCOVERY_RANGE",
@@ -26,13 +26,17 @@ def require_ros() -> None:
         )
 
 
+def profile_path(name: str) -> Path:
+    return Path(__file__).with_name(f"dds_{name}.xml")
+
+
 def _profile(name: str) -> dict[str, str]:
-    return dict.fromkeys(_PROFILE_VARIABLES, str(Path(__file__).with_name(f"dds_{name}.xml")))
+    return dict.fromkeys(PROFILE_VARIABLES, str(profile_path(name)))
 
 
 def profile_variables(environment: Mapping[str, str]) -> dict[str, str]:
     """The variables that apply our Fast DDS profile; none when the user chose their own."""
-    if any(name in environment for name in _PROFILE_VARIABLES):
+    if any(name in environment for name in PROFILE_VARIABLES):
         return {}
     reach = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper()
     local = reach in ("LOCALHOST", "OFF") and not environment.get("ROS_STATIC_PEERS")

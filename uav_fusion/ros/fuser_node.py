@@ -1,7 +1,9 @@
 """The node that listens to the drones, fuses their frames and feeds /ground_station."""
 
 import re
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import cv2
 import numpy as np
@@ -31,6 +33,10 @@ _DRONE_TOPICS = {
 }
 
 
+def _as_bytes(take: Callable[[bytes], None]) -> Callable[[Any], None]:
+    return lambda message: take(bytes(message.data))
+
+
 class FuserNode(BaseNode[FuserSettings]):
     def __init__(self) -> None:
         super().__init__("fuser", FuserSettings)
@@ -54,7 +60,11 @@ class FuserNode(BaseNode[FuserSettings]):
     def start(self) -> None:
         for drone in self.settings.drones:
             self._join(drone)
-        if not self.settings.drones:
+        if self.settings.drones:
+            # Other groups' references come from their fusers, so that no keyframe crosses a radio twice.
+            take = _as_bytes(self._relay.on_ground_keyframe)
+            self.listen(CompressedImage, "/ground_station/keyframes", take, depth=KEPT_MESSAGES, durable=True)
+        else:
             self._discover()
             self.every(0.25, self._discover)
 
@@ -93,14 +103,10 @@ class FuserNode(BaseNode[FuserSettings]):
             feed(self, relay.join_by_images(drone), f"/{drone}/", self.settings.detector.transport)
         else:
             relay.join_by_link(drone)
-            on_keyframe, on_elements = partial(relay.on_keyframe, drone), partial(relay.on_elements, drone)
-            self.listen(
-                CompressedImage, f"{link}/keyframes", lambda m: on_keyframe(bytes(m.data)), lossless=True
-            )
-            self.listen(
-                UInt8MultiArray, f"{link}/elements", lambda m: on_elements(bytes(m.data)), lossless=True
-            )
-            self.listen(String, f"{link}/status", lambda m: relay.on_status(drone, m.data))
+            for kind, message_type in (("keyframes", CompressedImage), ("elements", UInt8MultiArray)):
+                take = partial(relay.on_link, drone, kind)
+                self.listen(message_type, f"{link}/{kind}", _as_bytes(take), depth=KEPT_MESSAGES)
+            self.listen(String, f"{link}/status", lambda m: relay.on_link(drone, "status", m.data.encode()))
         self.get_logger().info(f"listening to {drone}")
 
     def _send_keyframe(self, keyframe: Keyframe) -> None:

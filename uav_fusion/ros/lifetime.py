@@ -14,6 +14,7 @@ from typing import Any
 
 from uav_fusion.errors import InputError
 from uav_fusion.ros.environment import profile_variables, require_ros
+from uav_fusion.ros.peers import RestartNeeded
 
 _GRACE_S = 0.7
 
@@ -77,6 +78,15 @@ class _ToRosLog(logging.Handler):
 def run_node(name: str, ros_args: Sequence[str]) -> int:
     """Run the node of `ros/<name>_node.py` until a signal comes."""
     stop = StopFlag()
+    try:
+        return _spin(name, ros_args, stop)
+    except RestartNeeded as restart:
+        if stop.raised:
+            return 0
+        os.execve(sys.executable, [sys.executable, "-m", "uav_fusion", name, *ros_args], restart.environment)
+
+
+def _spin(name: str, ros_args: Sequence[str], stop: StopFlag) -> int:
     with ros_context(ros_args) as rclpy:
         node = getattr(import_module(f"uav_fusion.ros.{name}_node"), f"{name.title()}Node")()
         log = logging.getLogger("uav_fusion")

@@ -6,6 +6,8 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+_PLAYERS = ("replay", "rosbag2_player")
+
 
 def qos(depth: int, *, reliable: bool = True, durable: bool = False) -> QoSProfile:
     """A `durable` publisher gives its last `depth` messages to durable subscribers that join late."""
@@ -30,12 +32,23 @@ class Listener:
         self._depth, self._may_be_durable = depth, durable
         self._subscription: Any = None
         self._policy: tuple[bool, bool] | None = None
+        self._publisher_names: list[str] = []
         self.recheck()
 
+    @property
+    def is_replayed(self) -> bool:
+        """Whether a bag player publishes the topic."""
+        names = self._publisher_names or [publisher.node_name for publisher in self._publishers()]
+        return any(name.startswith(_PLAYERS) for name in names)
+
+    def _publishers(self) -> list[Any]:
+        return self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(self._topic))
+
     def recheck(self) -> None:
-        publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(self._topic))
+        publishers = self._publishers()
         if self._subscription and not publishers:
             return
+        self._publisher_names = [publisher.node_name for publisher in publishers]
         offered = [publisher.qos_profile for publisher in publishers]
         reliable = all(profile.reliability == ReliabilityPolicy.RELIABLE for profile in offered)
         durable = self._may_be_durable and all(

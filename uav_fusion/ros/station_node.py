@@ -1,6 +1,8 @@
 """The node that keeps the mission and serves its page."""
 
 import logging
+import threading
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from uav_fusion.pipeline.station import TOPICS, Station
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.settings.mapping import MappingSettings
-from uav_fusion.settings.nodes import StationSettings
+from uav_fusion.settings.nodes import StationSettings, is_namespace
 from uav_fusion.web import Server
 
 _STATUS_PERIOD_S = 5.0
@@ -26,28 +28,35 @@ class StationNode(BaseNode[StationSettings]):
         super().__init__("station", StationSettings)
         settings = self.settings
         mission = Mission(Path(settings.mission_dir).expanduser(), settings.part(MappingSettings))
-        self._station = Station(mission, self._send_ack)
+        self._station = Station(mission, self._send_ack, settings.accept_replays)
         self._server = Server(
             mission, self._station.live, host=settings.host, port=settings.port, base_map=settings.base_map
         )
         self._acks: dict[str, Any] = {}
+        self._acks_lock = threading.Lock()
         self._status_line = ""
 
     def start(self) -> None:
         self._server.start()
         station, receive = self._station, self._station.receive
-        self.listen(
-            CompressedImage, TOPICS["keyframes"], lambda m: receive("keyframes", bytes(m.data)), lossless=True
-        )
-        self.listen(String, TOPICS["elements"], lambda m: receive("elements", m.data), lossless=True)
-        self.listen(String, TOPICS["matches"], lambda m: receive("matches", m.data), lossless=True)
+        lossless = partial(self.listen, depth=KEPT_MESSAGES, durable=True)
+        lossless(CompressedImage, TOPICS["keyframes"], lambda m: receive("keyframes", bytes(m.data)))
+        lossless(String, TOPICS["elements"], lambda m: receive("elements", m.data))
+        lossless(String, TOPICS["matches"], lambda m: receive("matches", m.data))
         self.listen(String, "/ground_station/status", lambda m: station.on_status(m.data))
         fused = "/ground_station/fused/image/compressed"
         self.listen(CompressedImage, fused, lambda m: station.live.on_fused(bytes(m.data)))
         self.every(_STATUS_PERIOD_S, self._print_status)
         _log.info("the mission is in %s, and its page at %s", station.mission.folder, self._server.url)
 
+    def retune(self, settings: StationSettings) -> None:
+        super().retune(settings)
+        self._station.accept_replays = settings.accept_replays
+
     def report(self) -> list[Health]:
+        # A drone that sees this publisher knows that there is a station to send its backlog to.
+        for drone in filter(is_namespace, self._station.live.drones()):
+            self._ack_publisher(drone)
         healths = self._station.healths()
         self._station.live.on_own_health(healths)
         return healths
@@ -63,8 +72,10 @@ class StationNode(BaseNode[StationSettings]):
             _log.info("%s", line)
 
     def _send_ack(self, drone: str, ack: str) -> None:
-        if drone not in self._acks:
-            self._acks[drone] = self.create_publisher(
-                String, f"/{drone}/link/ack", qos(KEPT_MESSAGES, durable=True)
-            )
-        self._acks[drone].publish(String(data=ack))
+        self._ack_publisher(drone).publish(String(data=ack))
+
+    def _ack_publisher(self, drone: str) -> Any:
+        with self._acks_lock:
+            if drone not in self._acks:
+                self._acks[drone] = self.create_publisher(String, f"/{drone}/link/ack", qos(KEPT_MESSAGES))
+            return self._acks[drone]

@@ -15,8 +15,19 @@ from uav_fusion.settings.schema import Group, Settings, borrowed, group, setting
 MAX_DRONES = 64
 
 
+def is_namespace(name: str) -> bool:
+    return len(name) <= 200 and all(part.isidentifier() and part.isascii() for part in name.split("/"))
+
+
+@dataclass(frozen=True)
+class NodeSettings(Settings):
+    peers: tuple[str, ...] = setting((), "addresses of the other computers, for a link that blocks multicast")
+
+
 @dataclass(frozen=True)
 class DetectorSettings(GeometrySettings):
+    """The detector's work, wherever it is done."""
+
     transport: str = setting(
         "both",
         "which image topics to take: the raw ones, or …/compressed",
@@ -39,14 +50,27 @@ class DetectorSettings(GeometrySettings):
         limits=(0.01, 60),
         live=True,
     )
-    keyframe_side_px: int = setting(1280, "a keyframe's longest side", limits=(64, 8192), live=True)
-    keyframe_quality: int = setting(85, "a keyframe's JPEG quality", limits=(10, 100), live=True)
+    keyframe_side_px: int = setting(
+        1280, "a keyframe's longest side, link allowing", limits=(64, 8192), live=True
+    )
+    keyframe_quality: int = setting(
+        85, "a keyframe's JPEG quality, link allowing", limits=(10, 100), live=True
+    )
     lines: LineSettings = group(LineSettings)
     objects: ObjectSettings = group(ObjectSettings)
 
 
 @dataclass(frozen=True)
-class FuserSettings(BlendSettings):
+class DetectorNodeSettings(NodeSettings, DetectorSettings):
+    link_kbit_s: float = setting(
+        2000.0, "the most that the drone sends, resends included", limits=(100, 1_000_000), live=True
+    )
+    spool_minutes: float = setting(30.0, "how long an outage the spool holds whole", limits=(0.1, 1440))
+    spool_dir: str = setting("", "where unsent data waits; if empty, uav_fusion in ROS_HOME (~/.ros)")
+
+
+@dataclass(frozen=True)
+class FuserSettings(NodeSettings, BlendSettings):
     drones: tuple[str, ...] = setting(
         (), "the drones' namespaces; left empty, drones are found as they appear"
     )
@@ -68,14 +92,17 @@ class FuserSettings(BlendSettings):
     pose_error_m: float = setting(
         15.0, "how far apart two poses may put the same ground", limits=(0.1, 5000), live=True
     )
-    cache_mb: int = setting(512, "memory for keyframes that later ones may pair with", limits=(1, 1_000_000))
+    flood_kbit_s: float = setting(
+        20_000.0, "what a drone sends beyond this is dropped unacknowledged", limits=(100, 10_000_000)
+    )
+    cache_mb: int = setting(1024, "disk for keyframes that later ones may pair with", limits=(1, 1_000_000))
     detector: DetectorSettings = group(DetectorSettings)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         drones = tuple(dict.fromkeys(name.strip("/") for name in self.drones))
         for name in drones:
-            if not all(part.isidentifier() and part.isascii() for part in name.split("/")):
+            if not is_namespace(name):
                 raise InputError(
                     f"drones: {name!r} is not a ROS namespace (a letter, then letters, digits or _)"
                 )
@@ -85,15 +112,18 @@ class FuserSettings(BlendSettings):
 
 
 @dataclass(frozen=True)
-class StationSettings(MappingSettings):
+class StationSettings(NodeSettings, MappingSettings):
     mission_dir: str = setting("mission", "the mission's folder; an existing mission is carried on")
+    accept_replays: bool = setting(
+        False, "let replayed frames into a mission that holds live ones", live=True
+    )
     host: str = setting("127.0.0.1", "the address that the page is served on; any other needs a token")
     port: int = setting(8080, "the page's port; 0 picks a free one", limits=(0, 65_535))
     base_map: str = setting("", "address of tiles to show under the map, with {z}, {x} and {y} in it")
 
 
 NODES: dict[str, type[Settings]] = {
-    "detector": DetectorSettings,
+    "detector": DetectorNodeSettings,
     "fuser": FuserSettings,
     "station": StationSettings,
 }

@@ -1,0 +1,30 @@
+"""A short form of benchmarks/link.py."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import shapely
+
+pytestmark = pytest.mark.slow
+
+
+def test_every_keyframe_crosses_a_lossy_link_with_a_blackout_and_no_multicast(tmp_path, monkeypatch):
+    if not (shutil.which("ip") and os.access("/dev/net/tun", os.W_OK)) or subprocess.call(
+        ["unshare", "-n", "true"]
+    ):
+        pytest.skip("network namespaces need root and iproute2")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from hosts import Conditions
+    from link import DRONES, Trial, run
+
+    events = {3: "blackout", 7: "clear", 9: "fuser", 11: "station"}
+    outcome = run(Trial(14, Conditions(loss=0.1, multicast=False), events), tmp_path, flown_s=7)
+    logs = [(tmp_path / f"{drone}.log").read_text() for drone in DRONES]
+    assert outcome.keyframes == sum(int(re.search(r"made (\d+) keyframes", log)[1]) for log in logs) > 14
+    assert outcome.peak_kbit_s <= 2000
+    assert len(outcome.buildings) > 10
+    assert shapely.area(outcome.buildings).sum() < 1.02 * shapely.union_all(outcome.buildings).area
