@@ -30,9 +30,8 @@ def against_exact(paths):
             smallest = np.add.reduceat(histogram.counts, [0, *cuts]).min() / histogram.counts.sum()
             rows.append((excess, seconds, smallest < 0.01))
         excess, seconds, tiny = np.array(rows).T
-        print(
-            f"{levels:10}  {(excess < 1e-9).sum():13}  {excess.max():12.2%}  {1e3 * seconds.mean():2.0f}  {tiny.sum():.0f}"
-        )
+        exact, ms = (excess < 1e-9).sum(), 1e3 * seconds.mean()
+        print(f"{levels:10}  {exact:13}  {excess.max():12.2%}  {ms:2.0f}  {tiny.sum():.0f}")
 
 
 def model_images():

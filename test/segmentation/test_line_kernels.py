@@ -103,7 +103,7 @@ def test_corners_match_a_search_of_all_pairs():
 
 def test_a_copy_is_dropped_but_not_a_neighbour_a_crossing_or_a_continuation():
     lines = np.array([[5, 20, 45, 20], [40, 21, 8, 21], [5, 24, 45, 24], [20, 0, 20, 59], [40, 20, 59, 20.0]])
-    assert first_copies(lines, 60, 60, 1).tolist() == [True, False, True, True, True]
+    assert first_copies(lines, (60, 60), 1).tolist() == [True, False, True, True, True]
 
 
 @pytest.mark.parametrize("blur_px", [0.1, 2])

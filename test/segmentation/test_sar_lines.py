@@ -55,6 +55,14 @@ def test_no_line_runs_along_no_data(blank):
     assert not len(segment(np.where(box(25, (150, 120))[0] > 0.5, speckle(), blank)).lines)
 
 
+def test_scattered_no_data_neither_hides_speckle_nor_edges():
+    share, sides = box(20)
+    specks = np.random.default_rng(0).random(share.shape) < 0.03
+    found = segment(np.where(specks, np.nan, speckle(looks=4) * (1 + 4 * share)))
+    assert found.kind == "sar"
+    assert 0.8 < lengths_of(found.lines).sum() / lengths_of(sides).sum() < 1.2
+
+
 def test_a_stated_kind_or_scale_is_obeyed():
     grey = blocks(0)[..., 0]
     options = [{}, {"kind": "sar"}, {"sar_scale": "amplitude"}]
@@ -68,4 +76,4 @@ def test_real_sar_lines_lie_on_the_optical_edges(dev_data):
     near = cv2.dilate(np.uint8(segment(read_image(folder / "optical.jpg").pixels).contours), np.ones((5, 5)))
     x, y = np.rint((found.lines[:40, :2] + found.lines[:40, 2:]) / 2).astype(int).T
     assert found.kind == "sar"
-    assert near[y, x].mean() > 1.5 * near.mean()
+    assert near[y, x].mean() > 0.8 > 1.5 * near.mean()

@@ -134,6 +134,12 @@ def test_no_line_runs_along_no_data(method, blank):
     assert_is_the_box(segment(image, method=method).lines, sides)
 
 
+def test_scattered_no_data_hides_no_edge():
+    share, sides = box(20)
+    specks = np.random.default_rng(0).random((200, 200, 1)) < 0.03
+    assert_is_the_box(segment(np.where(specks, np.nan, painted(share))).lines, sides)
+
+
 @both_methods
 @pytest.mark.parametrize("kind", ["auto", "optical", "sar"])
 def test_blank_and_tiny_frames_have_no_lines(method, kind):

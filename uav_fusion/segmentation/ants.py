@@ -250,9 +250,9 @@ def _crests(
         axis = 0 if side == 1 else 1
         for index in range(starts[route], starts[route + 1]):
             pixel = pixels[index]
-            a = abs(np.float32(gradient[np.uint64(pixel - side), axis]))
-            b = abs(np.float32(gradient[np.uint64(pixel), axis]))
-            c = abs(np.float32(gradient[np.uint64(pixel + side), axis]))
+            a = abs(float(gradient[np.uint64(pixel - side), axis]))
+            b = abs(float(gradient[np.uint64(pixel), axis]))
+            c = abs(float(gradient[np.uint64(pixel + side), axis]))
             shift = min(1.0, max(-1.0, 0.5 * (c - a) / max(2 * b - a - c, 0.2 * b + 1)))
             row = np.uint32(pixel) // np.uint32(width)
             points[index, 0], points[index, 1] = pixel - row * width + (1 - axis) * shift, row + axis * shift

@@ -14,7 +14,7 @@ _BLACK = 8  # Added to every channel: hue means nothing in the deepest shadow.
 
 
 def strength_of(lines: np.ndarray, sides: Sides, floor: float) -> np.ndarray:
-    """√(length · contrast), with contrast in floors, and levelling off: glare is no surer than a clear edge."""
+    """√(length · contrast), with contrast in floors. It levels off: glare is no surer than a clear edge."""
     contrast = sides.contrast / floor
     return np.sqrt(lengths_of(lines).astype(np.float32) * contrast / (1 + contrast / _AMPLE_CONTRAST))
 

@@ -89,7 +89,7 @@ def _strongest_gradient(planes: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _ridges(gradient: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+def _ridges(gradient: np.ndarray, least: np.float32) -> tuple[np.ndarray, np.ndarray]:
     """The flat indices and squared magnitudes of the ridge pixels whose edge lasts both ways."""
     height, width, _ = gradient.shape
     room = height * width // 2 + width

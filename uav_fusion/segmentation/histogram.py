@@ -14,7 +14,7 @@ _MOST_ITERATIONS = 300
 
 @dataclass(frozen=True)
 class Histogram:
-    """The occupied bins: each one's count, mean, squared error about that mean, and least and greatest value."""
+    """The occupied bins: each one's count, mean, squared error, and least and greatest value."""
 
     counts: np.ndarray
     means: np.ndarray
@@ -63,7 +63,7 @@ class Histogram:
 
 
 def cheapest_cuts(costs: np.ndarray, levels: int) -> np.ndarray:
-    """The cuts with the least sum of class costs, by dynamic programming. On squared errors this is Otsu's."""
+    """The cuts with the least sum of class costs, by dynamic programming. Otsu's, on squared errors."""
     totals, choices = costs[0], []
     for _ in range(levels):
         through = totals[:, None] + costs

@@ -122,9 +122,10 @@ def _vote(
     cells: np.ndarray,
     votes: np.ndarray,
 ) -> tuple[int, int]:
-    """At one angle: the most votes in two adjoining cells, since a line may lie on their border, and the first.
+    """At one angle: the most votes in two adjoining cells, and the first of them.
 
-    `reach` is the farthest point's distance, in cells. `votes` is all zero before and after.
+    Two, since a line may lie on their border. `reach` is the farthest point's distance, in cells.
+    `votes` is all zero before and after.
     """
     normal_x, normal_y = -np.sin(angle) / distance_step, np.cos(angle) / distance_step
     origin = int(reach) + 2

@@ -21,7 +21,7 @@ from uav_fusion.segmentation.significance import significance, significant_count
 from uav_fusion.settings.lines import LineSettings
 
 _NOISE_STRENGTH = 4.0  # Sensor noise forms lines up to about this strength.
-_DOUBTFUL, _FOLIAGE_STRENGTH = 0.03, 5.0  # Under this confidence, a line needs this strength.
+_DOUBTFUL, _FOLIAGE_STRENGTH = 0.03, 5.5  # Under this confidence, a line needs this strength.
 _COARSE_DISCOUNT = 0.85  # Of two copies of an edge, the one found at full size is the better placed.
 _EVEN_ODDS = 8.0  # The significance of a SAR line whose confidence is a half.
 
@@ -60,7 +60,7 @@ def _in_photo(scene: Scene, settings: LineSettings) -> Segmentation:
     needed = np.where(confidence < _DOUBTFUL, _FOLIAGE_STRENGTH, _NOISE_STRENGTH)
     order = order[(strength_of(lines, sides, field.floor) >= needed)[order]]
     if settings.method == "canny":
-        order = order[first_copies(lines[order], *scene.usable.shape, 1)]
+        order = order[first_copies(lines[order], scene.usable.shape, 1)]
         channels = channels_on(lines[order], draw())
     else:
         steps = np.abs(sides.colours[0, 0] - sides.colours[1, 0])
@@ -79,7 +79,7 @@ def _in_sar(scene: Scene, settings: LineSettings) -> Segmentation:
 
     scores[len(fine) :] *= _COARSE_DISCOUNT
     order = order[np.argsort(-scores[order], kind="stable")]
-    order = order[first_copies(lines[order], *scene.usable.shape, 2)]
+    order = order[first_copies(lines[order], scene.usable.shape, 2)]
     lines, odds = lines[order], (scores[order] / _EVEN_ODDS) ** 2
     channels = np.ones((len(lines), 1), bool)
     return Segmentation(lines, odds / (1 + odds), channels, scene.kind, lambda: beside_lines(draw(), lines))

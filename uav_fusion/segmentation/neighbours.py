@@ -71,8 +71,9 @@ def _corners(
 
 
 @fast_kernel
-def first_copies(lines: np.ndarray, height: int, width: int, reach_px: int) -> np.ndarray:
+def first_copies(lines: np.ndarray, shape: tuple[int, ...], reach_px: int) -> np.ndarray:
     """False for each line that mostly runs within `reach_px` of lines before it."""
+    height, width = shape
     owners = np.full((height, width), -1, np.int32)
     kept, ways = np.zeros(len(lines), np.bool_), np.empty((len(lines), 2))
     for index in range(len(lines)):

@@ -43,8 +43,10 @@ def prepare(image: np.ndarray, kind: str, sar_scale: str) -> Scene:
         pixels = pixels * np.uint8(255)
     if pixels.ndim == 3 and _is_grey(pixels):
         pixels = pixels[..., 0].copy()
-    if kind == "auto" and pixels.ndim == 2 and is_speckled(shown := sar_to_uint8(pixels)):
-        return _radar(shown)
+    if kind == "auto" and pixels.ndim == 2:
+        shown = sar_to_uint8(pixels)
+        if is_speckled(_patched(shown, shown > 0)[0]):
+            return _radar(shown)
 
     valid = valid_mask(pixels)
     if not valid.all() and _is_drawing(pixels, valid):
@@ -52,11 +54,13 @@ def prepare(image: np.ndarray, kind: str, sar_scale: str) -> Scene:
         picture = cv2.normalize(np.abs(pixels), None, 255, 0, cv2.NORM_INF, cv2.CV_8U)
     else:
         picture = to_uint8(pixels)
+    picture, valid = _patched(picture, valid)
     return Scene(picture.reshape(*valid.shape, -1), _shrunk(valid, _OPTICAL_REACH_PX), "optical")
 
 
 def _radar(shown: np.ndarray) -> Scene:
-    return Scene(ratio_picture(shown)[..., None], _shrunk(shown > 0, _SAR_REACH_PX), "sar")
+    shown, valid = _patched(shown, shown > 0)
+    return Scene(ratio_picture(shown)[..., None], _shrunk(valid, _SAR_REACH_PX), "sar")
 
 
 def _is_complex(image: object) -> bool:
@@ -80,6 +84,19 @@ def _is_drawing(pixels: np.ndarray, valid: np.ndarray) -> bool:
         return False
     same = (pixels[1:] == pixels[:-1]).reshape(*valid[1:].shape, -1).all(axis=2)
     return bool(np.isfinite(pixels).all() and same[valid[1:]].mean() > 0.5)
+
+
+def _patched(picture: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fill specks of no-data from their neighbours: a margin round each would leave little to search."""
+    if valid.all():
+        return picture, valid
+    closed = cv2.morphologyEx(valid.view(np.uint8), cv2.MORPH_CLOSE, None).view(bool)
+    y, x = np.divmod(np.flatnonzero(closed > valid), valid.shape[1])
+    down, across = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
+    around = np.clip(y + down, 0, valid.shape[0] - 1), np.clip(x + across, 0, valid.shape[1] - 1)
+    patched = picture.copy()
+    patched[y, x] = (picture[around].sum(axis=0).T // valid[around].sum(axis=0)).T  # No-data is zero.
+    return patched, closed
 
 
 def _shrunk(valid: np.ndarray, reach_px: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Working arrays that a thread keeps from frame to frame. Fresh ones cost a tenth of the time in page faults."""
+"""Working arrays that a thread keeps from frame to frame. Fresh ones cost much time in page faults."""
 
 import math
 import threading

@@ -63,7 +63,7 @@ def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tup
             for band in range(bands):
                 offset = OFFSETS_PX[band] * (1 - 2 * side)
                 u, v = x + offset * left_x, y + offset * left_y
-                red = green = blue = squares = rough = 0
+                red = green = blue = squares = rough = np.int64(0)
                 for _ in range(samples):
                     u, v = u + dx, v + dy
                     at = _nearest(u, v, width, height)
@@ -84,4 +84,4 @@ def _sample(lines: np.ndarray, picture: np.ndarray, gradient: np.ndarray) -> tup
 
 @fast_kernel
 def _nearest(x: float, y: float, width: int, height: int) -> np.uint64:
-    return np.uint64(max(0, min(height - 1, np.int64(y))) * width + max(0, min(width - 1, np.int64(x))))
+    return np.uint64(max(0, min(height - 1, int(y))) * width + max(0, min(width - 1, int(x))))
