@@ -175,6 +175,7 @@ class LiveState:
             "dropped": sum(_figures(healths, (*_SENSORS, *_LINK), "dropped"))
             - sum(_figures(healths, _SENSORS, "dropped_not_a_keyframe"))
             - sum(_figures(healths, _SENSORS, "dropped_duplicate")),
+            "backlog": max(_figures(healths, ("link",), "backlog"), default=None),
             "place": self._track(name).latest or None,
             "frames": {
                 sensor: str(keyframe.info.id) + "+" * (observation is not None)

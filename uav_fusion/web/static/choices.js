@@ -2,7 +2,7 @@
 
 const DEFAULTS = {
   mosaic: "fused",
-  weight: 50,
+  weight: 30,
   swipe: 50,
   left: "optical",
   right: "sar",

@@ -1,41 +1,48 @@
 // Talk to the station.
 
-const SILENT_MS = 8000;
+const SILENT_MS = 5000;
 const RETRY_MS = 1000;
 
-/** Ask for each update once the last is drawn, and reconnect for ever. A hidden tab asks for none. */
-export function listen({ onUpdate, onLost, wantsLines }) {
+/**
+ * Ask for each update once the last is drawn, and reconnect for ever. A hidden tab asks for none.
+ * `patienceMs` doubles whenever it runs out, so that a large map gets through a slow link in the end.
+ */
+export function listen(page, patienceMs = 2 * SILENT_MS) {
   const socket = new WebSocket(new URL("api/updates", location.href).href.replace("http", "ws"));
-  let watchdog, frame;
+  let timers = [];
+  let frame;
   const watch = () => {
-    clearTimeout(watchdog);
-    watchdog = setTimeout(giveUp, SILENT_MS);
+    timers = [setTimeout(page.onLost, SILENT_MS), setTimeout(startAgain, patienceMs, 2 * patienceMs)];
   };
+  const stopWatching = () => timers.forEach(clearTimeout);
   const ask = () => {
-    socket.send(wantsLines() ? "with lines" : "without lines");
+    socket.send(page.wantsLines() ? "with lines" : "without lines");
+    stopWatching();
     watch();
   };
-  const giveUp = () => {
-    clearTimeout(watchdog);
+  const startAgain = (nextPatienceMs) => {
+    stopWatching();
     cancelAnimationFrame(frame);
+    const wasOpen = socket.readyState === WebSocket.OPEN;
     socket.onopen = socket.onmessage = socket.onclose = null;
     socket.close();
-    onLost();
-    setTimeout(listen, RETRY_MS, { onUpdate, onLost, wantsLines });
+    page.onLost();
+    setTimeout(listen, RETRY_MS, page, wasOpen ? nextPatienceMs : patienceMs);
   };
   socket.onopen = ask;
-  socket.onclose = giveUp;
+  socket.onclose = () => startAgain(patienceMs);
   socket.onmessage = ({ data }) => {
-    clearTimeout(watchdog);
+    stopWatching();
     frame = requestAnimationFrame(ask);
-    onUpdate(JSON.parse(data));
+    page.onUpdate(JSON.parse(data));
   };
   watch();
 }
 
 /** Resolves to the response, or rejects with an error that says what went wrong. */
 export async function request(method, path, members) {
-  const response = await fetch(`api/${path}`, { method, body: members && JSON.stringify(members) }).catch(() => {
+  const body = members && JSON.stringify(members);
+  const response = await fetch(`api/${path}`, { method, body }).catch(() => {
     throw new Error("the station cannot be reached");
   });
   if (!response.ok) throw new Error(await response.text());

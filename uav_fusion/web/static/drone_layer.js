@@ -3,6 +3,7 @@
 import { choices, onChoice } from "./choices.js";
 import { make, setText } from "./dom.js";
 import { latLng } from "./geometry.js";
+import { INK } from "./symbols.js";
 
 // None is an element's colour. Each drone is also named, so nothing depends on telling them apart.
 const COLOURS = ["#ffffff", "#8fc1ff", "#ffb27a", "#c9b0ff", "#9ff0cf"];
@@ -28,14 +29,17 @@ export class DroneLayer {
     }
     Object.entries(status?.drones ?? {}).forEach(([name, { place, level }], index) => {
       if (!place) return;
-      const { points, track, footprint, marker, icon } = this.#drones.get(name) ?? this.#add(name);
+      const { points, track, casing, footprint, marker, icon } = this.#drones.get(name) ?? this.#add(name);
       const [color, stale] = [droneColour(index), level === "stale"];
       points.push(...(tracks[name] ?? []).map(latLng));
       points.splice(0, points.length - MAX_TRACK_POINTS);
       track.setLatLngs(points).setStyle({ color });
       footprint.setLatLngs(stale ? [] : place.footprint.map(latLng)).setStyle({ color });
+      casing.setLatLngs(footprint.getLatLngs());
       marker.setLatLng(latLng(place.position));
       icon.classList.toggle("stale", stale);
+      // A radar often flies beside a camera, and their names would cover each other.
+      icon.classList.toggle("label-above", index % 2 === 1);
       icon.style.setProperty("--colour", color);
       icon.firstChild.style.rotate = `${place.heading_deg}deg`;
       setText(icon.lastChild, stale ? `${name} · stale` : name);
@@ -48,11 +52,12 @@ export class DroneLayer {
     const drone = {
       icon,
       points: [],
-      track: L.polyline([], { ...passive, weight: 2.5, dashArray: "0.5 6" }),
-      footprint: L.polygon([], { ...passive, weight: 2, fillOpacity: 0.08 }),
+      track: L.polyline([], { ...passive, weight: 3, dashArray: "0.1 7" }),
+      casing: L.polygon([], { ...passive, weight: 4, fill: false, color: INK, opacity: 0.55 }),
+      footprint: L.polygon([], { ...passive, weight: 2, fill: false }),
       marker: L.marker([0, 0], { ...passive, icon: L.divIcon({ html: icon, className: "", iconSize: [30, 30] }) }),
     };
-    for (const layer of [drone.track, drone.footprint, drone.marker]) this.#group.addLayer(layer);
+    for (const layer of [drone.track, drone.casing, drone.footprint, drone.marker]) this.#group.addLayer(layer);
     this.#drones.set(name, drone);
     return drone;
   }

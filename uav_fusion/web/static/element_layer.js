@@ -72,7 +72,8 @@ export class ElementLayer {
     const size = map.getSize().add(margin.multiplyBy(2));
     const density = this.#onPaper ? 3 : Math.min(devicePixelRatio, 2);
     this.#grid = { origin, size, density, scale: 2 ** map.getZoom() };
-    Object.assign(this.#canvas, { width: size.x * density, height: size.y * density });
+    const [width, height] = [Math.round(size.x * density), Math.round(size.y * density)];
+    if (width !== this.#canvas.width || height !== this.#canvas.height) Object.assign(this.#canvas, { width, height });
     this.#overlay.setBounds(L.latLngBounds(map.unproject(origin), map.unproject(origin.add(size))));
     this.redraw();
   }

@@ -16,7 +16,8 @@ export function findings() {
     const { properties } = element ?? {};
     const parts = element ? [title(properties), area(properties.area_m2)] : [markTitle(review)];
     return {
-      target: element ? { element: element.id } : { review: review.id },
+      element: element?.id,
+      review: review?.id,
       name: [...parts, review?.verdict].filter(Boolean).join(", "),
       note: review?.note ?? "",
       place: element ? middle(element) : latLng([review.lon, review.lat]),

@@ -3,7 +3,7 @@
 import { find, make, setChildren, setFacts, setLines, setPicture, setText } from "./dom.js";
 import { droneColour } from "./drone_layer.js";
 import { frameAddress, openGallery } from "./pictures.js";
-import { ago, count, measure, sensorName, sentence } from "./words.js";
+import { ago, bitRate, count, measure, sensorName, sentence } from "./words.js";
 
 const LEVEL_NAMES = { ok: "OK", warn: "Check", error: "Fault", stale: "Stale" };
 
@@ -41,7 +41,8 @@ function updateCard(card, drone, name) {
   setFacts(figures, {
     "Frame rate": measure(drone.rate_hz, "Hz", 1) ?? "–",
     Latency: measure(drone.latency_ms, "ms") ?? "–",
-    Link: measure(drone.link_kbit_s, "kbit/s") ?? "–",
+    Link: bitRate(drone.link_kbit_s) ?? "–",
+    Backlog: count(drone.backlog) ?? "–",
     Dropped: count(drone.dropped),
   });
   setLines(warnings, drone.warnings.map(sentence), "p", "warning");

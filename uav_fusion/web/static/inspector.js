@@ -2,25 +2,17 @@
 
 import { request } from "./connection.js";
 import { find, setFacts, setLines, setText, toast } from "./dom.js";
+import { factsOf, reasonsOf } from "./explanation.js";
 import { markTitle } from "./findings.js";
 import { latLng, middle } from "./geometry.js";
 import { mission } from "./mission.js";
-import { area, count, length, percent, position, sentence, title, utc } from "./words.js";
+import { position, title, utc } from "./words.js";
 
-function elementFacts(element) {
-  const { properties: known } = element;
-  return {
-    Area: area(known.area_m2),
-    Length: length(known.length_m),
-    Width: length(known.width_m),
-    Confidence: percent(known.confidence),
-    Views: count(known.views),
-    "Seen by": known.drones?.join(", ") || null,
-    "Radar support": percent(known.radar_support) ?? (known.class === "building" ? "no radar here" : null),
-    "First seen": utc(known.first_seen),
-    "Last seen": utc(known.last_seen),
-    Position: position(middle(element)),
-  };
+const send = (...parts) => request(...parts).catch((error) => toast(`Not saved: ${error.message}.`));
+
+function lonLat(latlng) {
+  const { lat, lng: lon } = latlng.wrap();
+  return { lon, lat };
 }
 
 export class Inspector {
@@ -28,12 +20,13 @@ export class Inspector {
   #note = find("#note");
   #verdicts = [...find("#verdicts").children];
   #onSelect;
-  /** The id of an `element`, or of a `review` that has none. */
-  #target = null;
-  #element;
-  #review;
-  #edited = false;
   #opener;
+  #element;
+  /** What the card holds, which is ahead of the station's updates for a moment after saving. */
+  #review;
+  #lastHeard;
+  #edited = false;
+  #warned = false;
 
   constructor(onSelect) {
     this.#onSelect = onSelect;
@@ -41,81 +34,85 @@ export class Inspector {
       button.onclick = () => this.#save(this.#review?.verdict === button.value ? "" : button.value);
     }
     this.#note.oninput = () => {
-      this.#edited = true;
+      [this.#edited, this.#warned] = [true, false];
       this.show();
     };
-    find("#save-note").onclick = () => this.#save(this.#review?.verdict);
+    find("#save-note").onclick = () => this.#save();
     find("#remove-mark").onclick = async () => {
+      if (!(await send("DELETE", `reviews/${this.#review.id}`))) return;
       this.#edited = false;
-      if (await this.#send("DELETE", `reviews/${this.#review.id}`)) this.open(null);
+      this.open();
     };
-    find("#inspector-close").onclick = () => this.open(null);
+    find("#inspector-close").onclick = () => this.open();
   }
 
-  /** Null closes the card. A note that was typed is saved first, and if that fails the card stays. */
-  async open(target) {
-    if (this.#edited && !(await this.#save(this.#review?.verdict))) return;
+  /** Show an element or a mark, or close. A typed note is saved first; if that fails, the card stays once. */
+  async open({ element, review } = {}) {
+    if (this.#edited && !(await this.#save()) && !this.#warned) {
+      this.#warned = true;
+      return;
+    }
     const hadFocus = this.#card.contains(document.activeElement);
     if (!hadFocus) this.#opener = document.activeElement;
-    this.#target = target;
-    this.#element = this.#review = undefined;
-    this.#onSelect(target?.element);
+    [this.#element, this.#review, this.#lastHeard, this.#edited] = [element, review, undefined, false];
     this.show();
-    if (target) this.#card.focus();
+    if (!this.#card.hidden) this.#card.focus({ preventScroll: true });
     else if (hadFocus) this.#opener?.focus();
+    this.#onSelect(element?.id, element ? middle(element) : review && latLng([review.lon, review.lat]));
   }
 
   async mark(latlng) {
-    const { lat, lng: lon } = latlng.wrap();
-    const response = await this.#send("POST", "reviews", { lon, lat });
+    const response = await send("POST", "reviews", lonLat(latlng));
     if (!response) return;
-    const { id } = await response.json();
-    // The update that brings it is a moment away, and the operator is about to type.
-    if (!mission.reviews.some((review) => review.id === id)) {
-      mission.reviews.push({ id, class_name: "mark", element: null, lon, lat, verdict: "", note: "" });
-    }
-    await this.open({ review: id });
+    await this.open({ review: { ...(await response.json()), ...lonLat(latlng), class_name: "mark", note: "" } });
     this.#note.focus();
   }
 
   show() {
-    const target = this.#target ?? {};
-    // An element that is withdrawn while its card is open stays on the card.
-    const element = (this.#element = mission.elements.get(target.element) ?? this.#element);
-    const own = ({ id, element }) => id === target.review || element === target.element || id === this.#review?.id;
-    const review = (this.#review = mission.reviews.findLast(own));
-    this.#card.hidden = !element && !review;
-    if (this.#card.hidden) return void (this.#edited = false);
-
+    this.#card.hidden = !this.#element && !this.#review;
+    if (this.#card.hidden) return;
+    this.#catchUp();
+    const [element, review] = [this.#element, this.#review];
     const gone = element && !mission.elements.has(element.id) ? " (withdrawn)" : "";
     setText(find("#inspector-title"), element ? title(element.properties) + gone : markTitle(review));
     const markFacts = () => ({ Position: position(latLng([review.lon, review.lat])), Marked: utc(review.time) });
-    setFacts(find("#facts"), element ? elementFacts(element) : markFacts());
-    const reasons = [element?.properties.reasons ?? []].flat().map(String);
-    find("#reasons").hidden = !reasons.length;
-    setLines(find("#reasons ul"), reasons.map(sentence), "li");
+    setFacts(find("#facts"), element ? factsOf(element) : markFacts());
+    setLines(find("#reasons"), element ? reasonsOf(element) : [], "li");
 
-    find("#verdicts").hidden = !element;
+    find("#verdicts").hidden = !element || Boolean(gone);
     find("#remove-mark").hidden = Boolean(element);
+    find("#save-note").hidden = !this.#edited;
     for (const button of this.#verdicts) button.ariaPressed = review?.verdict === button.value;
-    if (!this.#edited && this.#note.value !== (review?.note ?? "")) this.#note.value = review?.note ?? "";
-    find("#save-note").disabled = !this.#edited;
+    if (!this.#edited && this.#note.value.trim() !== (review?.note ?? "")) this.#note.value = review?.note ?? "";
   }
 
-  async #save(verdict = "") {
-    const [element, review, note] = [this.#element, this.#review, this.#note.value];
-    let sent;
-    if (element && !verdict && !note.trim()) sent = !review || this.#send("DELETE", `reviews/${review.id}`);
-    else if (review) sent = this.#send("PUT", `reviews/${review.id}`, { verdict, note });
-    else if (mission.elements.has(element.id)) sent = this.#send("POST", "reviews", { element: element.id, verdict, note });
-    else sent = this.#send("POST", "reviews", { lon: middle(element).wrap().lng, lat: middle(element).lat, note });
-    if (!(await sent)) return false;
+  /** An element that is withdrawn while its card is open stays on the card. */
+  #catchUp() {
+    this.#element = mission.elements.get(this.#element?.id) ?? this.#element;
+    const heard =
+      mission.reviewsByElement.get(this.#element?.id) ?? mission.reviews.find(({ id }) => id === this.#review?.id);
+    if (JSON.stringify(heard) === this.#lastHeard) return;
+    this.#lastHeard = JSON.stringify(heard);
+    if (heard || this.#element) this.#review = heard;
+  }
+
+  async #save(verdict = this.#review?.verdict ?? "") {
+    const [element, review, note] = [this.#element, this.#review, this.#note.value.trim()];
+    const saysNothing = element && !verdict && !note;
+    let response = true;
+    if (review) {
+      response = await send(saysNothing ? "DELETE" : "PUT", `reviews/${review.id}`, { verdict, note });
+    } else if (!saysNothing) {
+      const about = mission.elements.has(element.id) ? { element: element.id } : lonLat(middle(element));
+      response = await send("POST", "reviews", { ...about, verdict, note });
+    }
+    if (!response) return false;
+    const saved = saysNothing ? undefined : { ...review, ...(await response.json()), verdict, note };
+    if (element?.id !== this.#element?.id || (!element && review.id !== this.#review?.id)) return true;
     if (this.#edited) toast("The note is saved in the mission.", 2);
-    if (this.#note.value === note) this.#edited = false;
+    if (document.activeElement === find("#save-note")) this.#card.focus();
+    [this.#review, this.#edited] = [saved, this.#note.value.trim() !== note];
+    this.show();
     return true;
-  }
-
-  #send(...parts) {
-    return request(...parts).catch((error) => toast(`Not saved: ${error.message}.`));
   }
 }

@@ -12,27 +12,31 @@ import { Imagery } from "./imagery.js";
 import { Inspector } from "./inspector.js";
 import { buildLegend } from "./legend.js";
 import { MapView } from "./map_view.js";
-import { applyUpdate } from "./mission.js";
+import { applyUpdate, mission } from "./mission.js";
 import { bindPictures, showPictures } from "./pictures.js";
 import { closeSheet, openSheet } from "./sheet.js";
 import { showLost, showState, showTotals } from "./summary.js";
-
-const FINDING_ZOOM = 19;
 
 // A cookie holds the token from here on, and the address bar may be seen by others.
 history.replaceState(null, "", location.pathname);
 
 const view = new MapView({
-  onPick: (element) => inspector.open(element ? { element: element.id } : null),
+  onPick: (element) => inspector.open({ element }),
   onMark: (latlng) => inspector.mark(latlng),
 });
 const imagery = new Imagery(view.map);
 const elements = new ElementLayer(view.map);
 const drones = new DroneLayer(view.map);
-const inspector = new Inspector((id) => elements.select(id));
-const findings = new FindingsPanel(view.map, ({ target, place }, goThere) => {
-  if (goThere) view.goTo(place, Math.max(view.map.getZoom(), FINDING_ZOOM));
-  inspector.open(target);
+const inspector = new Inspector((id, place) => {
+  elements.select(id);
+  if (place) view.uncover(place, find("#inspector"));
+});
+const findings = new FindingsPanel(view.map, ({ element, review, place }, goThere) => {
+  if (goThere) view.goTo(place);
+  inspector.open({
+    element: mission.elements.get(element),
+    review: mission.reviews.find(({ id }) => id === review),
+  });
 });
 buildLegend();
 bindActions();
@@ -48,7 +52,7 @@ find("#sheet-print").onclick = () => print();
 addEventListener("keydown", (event) => {
   if (event.key === "Escape") {
     view.setMarking(false);
-    inspector.open(null);
+    inspector.open();
     closeSheet();
   } else if (event.key === "p" && (event.ctrlKey || event.metaKey) && !find("#page").hidden) {
     event.preventDefault();
@@ -61,10 +65,10 @@ listen({
   onLost: showLost,
   onUpdate(update) {
     const changed = applyUpdate(update);
+    if (changed) elements.redraw(changed);
     view.update(update);
     imagery.update(update);
     drones.update(update);
-    if (changed) elements.redraw(changed);
     if (update.totals || update.reviews) {
       showTotals();
       findings.show();

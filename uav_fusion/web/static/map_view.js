@@ -7,7 +7,10 @@ import { elementAt, mission } from "./mission.js";
 import { MAX_ZOOM } from "./mosaic_layer.js";
 import { position } from "./words.js";
 
-const REACH_PX = 12;
+const POINTER_REACH_PX = 12;
+const KEY_STEP_PX = 40;
+const CLOSE_ZOOM = 18.5;
+const CLEARANCE_PX = 48;
 const FIT_MARGIN_PX = 28;
 const MAX_FIT_ZOOM = 20;
 
@@ -19,7 +22,7 @@ export function createMap(container, options = {}) {
 }
 
 export class MapView {
-  map = createMap("map", { wheelPxPerZoomLevel: 40 });
+  map = createMap("map", { wheelPxPerZoomLevel: 40, keyboardPanDelta: KEY_STEP_PX });
   #fitted = null;
   #marking = false;
 
@@ -27,15 +30,15 @@ export class MapView {
   constructor({ onPick, onMark }) {
     const { map } = this;
     const container = map.getContainer();
-    const under = (latlng) => elementAt(project(latlng), REACH_PX / 2 ** map.getZoom());
-    const pick = (latlng) => {
-      if (!this.#marking) return onPick(under(latlng));
+    const under = (latlng, reachPx = POINTER_REACH_PX) => elementAt(project(latlng), reachPx / 2 ** map.getZoom());
+    const pick = (latlng, reachPx) => {
+      if (!this.#marking) return onPick(under(latlng, reachPx));
       this.setMarking(false);
       onMark(latlng);
     };
     map.on("click", ({ latlng }) => pick(latlng));
     map.on("keypress", ({ originalEvent: { key, target } }) => {
-      if (key === "Enter" && target === container) pick(map.getCenter());
+      if (key === "Enter" && target === container) pick(map.getCenter(), KEY_STEP_PX);
     });
     map.on("mousemove", ({ latlng, originalEvent: { buttons } }) => {
       setText(find("#cursor"), position(latlng));
@@ -51,8 +54,8 @@ export class MapView {
     container.addEventListener("wheel", () => this.#stay(), { passive: true });
     container.addEventListener("touchmove", () => this.#stay(), { passive: true });
     map.on("keydown", ({ originalEvent: { key } }) => /^(Arrow.*|[-+=_])$/.test(key) && this.#stay());
-    find("#zoom-in").onclick = () => this.goTo(map.getCenter(), map.getZoom() + 1);
-    find("#zoom-out").onclick = () => this.goTo(map.getCenter(), map.getZoom() - 1);
+    find("#zoom-in").onclick = () => this.#zoomBy(1);
+    find("#zoom-out").onclick = () => this.#zoomBy(-1);
     find("#fit").onclick = () => this.#followAfresh();
     find("#mark").onclick = () => this.setMarking(!this.#marking);
     new ResizeObserver(() => {
@@ -73,9 +76,20 @@ export class MapView {
     if (update.totals) this.#follow();
   }
 
-  goTo(centre, zoom) {
+  goTo(place) {
     this.#stay();
-    this.map.setView(centre, zoom);
+    scrollTo(0, 0);
+    this.map.setView(place, Math.max(this.map.getZoom(), CLOSE_ZOOM), { animate: false });
+  }
+
+  /** Move `place` out from under a card: upwards if the card is as wide as the map, and else to the left. */
+  uncover(place, card) {
+    const [frame, cover] = [this.map.getContainer(), card].map((node) => node.getBoundingClientRect());
+    const { x, y } = this.map.latLngToContainerPoint(place).add([frame.left, frame.top]);
+    const [overX, overY] = [x - cover.left + CLEARANCE_PX, y - cover.top + CLEARANCE_PX];
+    if (overX <= 0 || overY <= 0 || y > cover.bottom + CLEARANCE_PX) return;
+    this.#stay();
+    this.map.panBy(cover.width >= frame.width ? [0, overY] : [overX, 0]);
   }
 
   setMarking(marking) {
@@ -84,6 +98,11 @@ export class MapView {
     this.map.getContainer().classList.toggle("marking", marking);
     toast(marking ? "Click where something was missed, or press Enter to mark the centre." : "");
     if (marking) this.map.getContainer().focus();
+  }
+
+  #zoomBy(levels) {
+    this.#stay();
+    this.map.setZoom(this.map.getZoom() + levels);
   }
 
   #stay() {
@@ -105,7 +124,8 @@ export class MapView {
     if (choices.view || !mission.totals?.bounds || !map.getContainer().clientWidth) return;
     const bounds = latLngBounds(mission.totals.bounds);
     if (this.#fitted?.contains(bounds)) return;
-    map.fitBounds(bounds, { padding: [FIT_MARGIN_PX, FIT_MARGIN_PX], maxZoom: MAX_FIT_ZOOM, animate: Boolean(this.#fitted) });
+    const padding = [FIT_MARGIN_PX, FIT_MARGIN_PX];
+    map.fitBounds(bounds, { padding, maxZoom: MAX_FIT_ZOOM, animate: Boolean(this.#fitted) });
     this.#fitted = bounds.pad(0.03);
   }
 }

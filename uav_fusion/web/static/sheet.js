@@ -36,7 +36,7 @@ export function openSheet(screenMap) {
   const mosaic = new MosaicLayer({ finer: 1 });
   const pins = L.layerGroup().addTo(map);
   const elements = new ElementLayer(map, { onPaper: true });
-  setText(find("#sheet-accuracy"), accuracy(layer));
+  setText(find("#sheet-accuracy"), accuracy(layer)); // Its height sets that of the map.
   map.invalidateSize().on("moveend", () => {
     setText(find("#sheet-accuracy"), accuracy(layer));
     listFindings(pins);

@@ -9,9 +9,9 @@ export const SYMBOLS = {
   line: { name: "Lines", colour: "#ffffff", width: 1 },
   inferred: { name: "Inferred roads", colour: "#ffd60a", width: 3, cased: true, dash: [7, 6] },
   road: { name: "Roads", colour: "#ffd60a", width: 3, cased: true },
-  building: { name: "Buildings", colour: "#ff5cb0", width: 1.75, cased: true, fill: "#ff3ca033" },
+  building: { name: "Buildings", colour: "#ff5cb0", width: 1.75, cased: true, fill: "#ff3ca024" },
   rejected: { name: "Rejected", colour: "#e8ecf1", width: 1.5, dash: [2, 3], fill: "#0f1c2e77" },
-  change: { name: "Changes", colour: "#00e1ff", width: 3.5, cased: true, fill: "#00e1ff55" },
+  change: { name: "Changes", colour: "#00e1ff", width: 3, cased: true, fill: "#00e1ff55" },
   selected: { colour: "#ffffff", width: 4, cased: true },
 };
 

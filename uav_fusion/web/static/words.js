@@ -22,6 +22,8 @@ export const area = known((m2) => {
   return m2 >= 1e4 ? measure(m2 / 1e4, "ha", 1) : measure(m2, "m²");
 });
 
+export const bitRate = known((kbit) => (kbit < 1000 ? measure(kbit, "kbit/s") : measure(kbit / 1000, "Mbit/s", 1)));
+
 export const ago = known((s) => {
   if (s < 2) return "just now";
   return s < 120 ? `${Math.floor(s)} s ago` : `${Math.floor(s / 60)} min ago`;
@@ -29,7 +31,7 @@ export const ago = known((s) => {
 
 export function position(latlng) {
   const { lat, lng } = latlng.wrap();
-  const degrees = (value, sides) => `${Math.abs(value).toFixed(5)}° ${sides[+(value < 0)]}`;
+  const degrees = (value, sides) => `${Math.abs(value).toFixed(5)}°\u00a0${sides[+(value < 0)]}`;
   return `${degrees(lat, "NS")}, ${degrees(lng, "EW")}`;
 }
 

@@ -1,0 +1,259 @@
+"""The page in a real browser."""
+
+import io
+import json
+import re
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from PIL import Image
+from scenes import blocks, keyframe_of
+from waiting import wait_until
+from web.browser import chromium, find_chromium
+from web.survey import AWKWARD, ELEMENTS, fly, house, report, sighting
+
+from uav_fusion.geo import Camera, CameraView, Pose
+from uav_fusion.mapping import Mission, reviews
+from uav_fusion.pipeline.live import LiveState
+from uav_fusion.recordings.match import Match
+from uav_fusion.recordings.observation import Observation
+from uav_fusion.web import Server
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_chromium(), reason="chromium is not on PATH")]
+expect = playwright.expect
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+class Station:
+    """A mission and its server. Its clock stands still unless a test moves it."""
+
+    def __init__(self, folder):
+        self.folder, self.port, self.now_s = folder, 0, 0.0
+
+    def start(self, host="127.0.0.1", base_map=""):
+        self.mission, self.live = Mission(self.folder), LiveState(lambda: self.now_s)
+        self.server = Server(self.mission, self.live, host=host, port=self.port, base_map=base_map)
+        self.server.start()
+        self.port = urlsplit(self.server.url).port
+
+    def stop(self):
+        self.server.close()
+        self.mission.close()
+
+
+@pytest.fixture
+def station(tmp_path):
+    station = Station(tmp_path / "Old town")
+    station.start()
+    yield station
+    station.stop()
+
+
+@pytest.fixture
+def seen():
+    return SimpleNamespace(errors=[], addresses=[])
+
+
+@pytest.fixture
+def page(browser, station, seen):
+    """It must end with no console error, and without having asked anything of another server."""
+    page = browser.new_page(viewport={"width": 1200, "height": 760})
+    page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
+    page.on("pageerror", lambda error: seen.errors.append(error.stack))
+    page.on("request", lambda request: seen.addresses.append(request.url))
+    page.on("websocket", lambda socket: seen.addresses.append(socket.url))
+    yield page
+    page.close()
+    assert seen.errors == []
+    assert {urlsplit(url.removeprefix("blob:")).port for url in seen.addresses} == {station.port}
+
+
+def total(page, name):
+    return page.locator("#totals div", has_text=name).locator("dd")
+
+
+def painted(page, selector):
+    """How many pixels of these canvases are not clear."""
+    count = """canvases => canvases.reduce((sum, canvas) => {
+        const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+        copy.drawImage(canvas, 0, 0);
+        const pixels = new Uint32Array(copy.getImageData(0, 0, canvas.width, canvas.height).data.buffer);
+        return sum + pixels.reduce((n, pixel) => n + (pixel > 0), 0);
+    }, 0)"""
+    return page.locator(selector).evaluate_all(count)
+
+
+def open_map(page, station, buildings=2):
+    page.goto(station.server.url)
+    expect(total(page, "Buildings")).to_have_text(str(buildings))
+
+
+def test_the_map_fills_and_its_layers_can_be_chosen(page, station):
+    open_map(page, station, 0)
+    expect(page.get_by_text("Waiting for the first frame")).to_be_visible()
+    fly(station.mission, live=station.live)
+    expect(total(page, "Buildings")).to_have_text("2")
+    wait_until(lambda: painted(page, ".mosaic canvas") > 100_000, "the mosaic")
+    expect(page.locator(".drone")).to_have_text("alpha")
+
+    objects = painted(page, ".elements")
+    page.get_by_label("Lines").check()
+    wait_until(lambda: painted(page, ".elements") > objects, "the line")
+    page.get_by_label("Lines").uncheck()
+    page.locator("#confidence").fill("75")
+    assert 0 < painted(page, ".elements") < objects
+    filtered = painted(page, ".elements")
+    page.reload()
+    wait_until(lambda: painted(page, ".elements") == filtered, "the same map")
+
+    station.live.on_status(report())
+    page.get_by_role("button", name="Pause mapping").click()
+    expect(page.locator("#state")).to_have_text("Paused")
+    assert station.live.paused
+
+
+def test_the_weight_and_the_swipe_change_what_is_seen(page, station):
+    def is_grey(x):
+        patch = Image.open(io.BytesIO(page.screenshot(clip={"x": x, "y": 300, "width": 30, "height": 30})))
+        return np.ptp(np.asarray(patch.convert("RGB")).mean(axis=(0, 1))) < 2
+
+    fly(station.mission)
+    fly(station.mission, stream="beta/sar")
+    open_map(page, station)
+    page.locator("#weight").fill("100")
+    wait_until(lambda: is_grey(280) and is_grey(560), "only radar")
+    page.get_by_text("Swipe", exact=True).click()
+    wait_until(lambda: not is_grey(280) and is_grey(560), "the camera on the left")
+    for _ in range(7):
+        page.get_by_role("slider", name="Swipe position").press("ArrowRight")
+    wait_until(lambda: not is_grey(560), "the camera further right")
+
+
+def test_a_note_stays_text_and_survives_a_restart(page, station, seen):
+    station.stop()
+    station.start("127.0.0.2")
+    fly(station.mission)
+    open_map(page, station)
+    assert "token" not in page.url
+    page.locator("#map").click()
+    expect(page.locator("#facts")).to_contain_text(re.compile(r"Area2[45]\d m²Confidence\d+%Views1"))
+    expect(page.locator("#reasons")).to_contain_text("It casts a shadow")
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.get_by_role("button", name="Confirm", exact=True)).to_have_attribute("aria-pressed", "true")
+    page.get_by_label("Note").fill(AWKWARD)
+    page.keyboard.press("Escape")
+    expect(page.locator("#findings q")).to_have_text(AWKWARD)
+    assert seen.errors == []
+
+    station.stop()
+    expect(page.locator("#state")).to_have_text("Offline")
+    station.start("127.0.0.2")
+    fly(station.mission, 1, 200)
+    expect(total(page, "Buildings")).to_have_text("4")
+    seen.errors[:] = [error for error in seen.errors if "net::ERR_" not in error]
+    page.reload()
+    page.locator("#findings button", has_text="confirmed").click()
+    expect(page.get_by_label("Note")).to_have_value(AWKWARD)
+
+    page.locator("#export summary").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="GeoJSON").click()
+    notes = [f["properties"].get("note") for f in json.loads(download.value.path().read_text())["features"]]
+    assert notes.count(AWKWARD) == 1
+
+
+def test_rejecting_and_marking_by_keyboard_at_phone_width(page, station):
+    page.set_viewport_size({"width": 360, "height": 740})
+    fly(station.mission)
+    open_map(page, station)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.locator("#map").press("Enter")
+    expect(page.locator("#inspector")).to_be_focused()
+    for key in ("Tab", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(total(page, "Buildings")).to_have_text("1")
+    page.keyboard.press("Escape")
+    expect(page.locator("#map")).to_be_focused()
+
+    page.get_by_label("Mark a missed point").press("Enter")
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Note")).to_be_focused()
+    page.keyboard.type("shed")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.locator("#findings q")).to_have_text("shed")
+    rejection, mark = reviews.all_reviews(station.mission.records)
+    assert (rejection.verdict, mark.note) == ("rejected", "shed")
+    assert (mark.lon, mark.lat) == pytest.approx((11.39, 47.27), abs=1e-3)
+    page.get_by_role("button", name="Remove mark").press("Enter")
+    expect(page.locator("#findings li")).to_have_count(0)
+
+
+def test_without_poses_the_pictures_are_the_page_and_a_silent_drone_turns_stale(page, station):
+    name = '=<b>"a"'
+    fly(station.mission, stream=f"{name}/optical", placed=False, live=station.live)
+    station.live.on_status(report(name))
+    frames = sighting(stream=f"{name}/optical")[0].info, sighting(stream="beta/sar")[0].info
+    station.live.on_match(Match(*frames, False, None, 0.1, "no common ground"))
+    open_map(page, station, 0)
+    expect(page.locator("#gallery figcaption")).to_have_text(f"{name} · optical")
+    expect(page.locator("#gallery img")).to_have_js_property("naturalWidth", 320)
+    expect(page.locator("#fusion-refusal")).to_contain_text("no common ground")
+    expect(page.locator("#drones h3")).to_have_text(name)
+    expect(page.locator("#drones dd")).to_have_text(["4.5 Hz", "120 ms", "812 kbit/s", "2", "4"])
+
+    station.now_s += 4
+    station.live.on_status(report(name, silent_s=4))
+    expect(page.locator("#drones .badge")).to_have_text("Stale")
+    expect(page.locator("#drones .warning")).to_contain_text("check the radio")
+
+
+def test_the_print_view_is_one_sheet_however_many_findings_there_are(page, station):
+    fly(station.mission)
+    records = station.mission.records
+    reviews.add_review(records, house(station.mission.elements()["features"]), "confirmed", "school")
+    for number in range(40):
+        reviews.add_mark(records, 11.3894 + 3e-5 * number, 47.2702, "a long note " * 20)
+    open_map(page, station)
+    page.get_by_role("button", name="Print").click()
+    first = page.locator("#sheet-findings li").first
+    expect(first).to_have_text(re.compile(r"1Building, .*school47\.27000°\sN, 11\.39000°\sE"))
+    listed = page.locator("#sheet-findings li").count()
+    expect(page.locator("#sheet-more")).to_contain_text(f"{41 - listed} more")
+    expect(page.locator("#sheet-map .pin")).to_have_count(listed)
+    expect(page.locator("#sheet")).to_contain_text(re.compile(r"UTC.*\d+ m.*accurate to about \d", re.S))
+    expect(page.locator("#sheet-print")).to_be_enabled()
+    assert painted(page, "#sheet .mosaic canvas") > 100_000
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper, landscape=True))) == 1
+
+
+def test_a_map_across_the_antimeridian_is_in_one_piece(page, station):
+    view = CameraView(Camera.from_hfov((320, 240), 65), Pose(180.0, -16.8, 100.0))
+    keyframe = keyframe_of(blocks(0), view=view)
+    station.mission.add_keyframe(keyframe)
+    station.mission.add_observation(Observation(keyframe.info, ELEMENTS))
+    station.mission.finish()
+    open_map(page, station)
+    page.locator("#map").click()
+    expect(page.locator("#facts")).to_contain_text(re.compile(r"16\.80000°\sS, 1(80\.00000|79\.99999)°"))
+    expect(page.locator(".leaflet-control-scale")).to_have_text(re.compile(r"^\d\d m$"))
+
+
+def test_a_base_map_is_fetched_from_its_address(page, station):
+    station.stop()
+    station.start(base_map=f"http://localhost:{station.port}/{{z}}/{{x}}/{{y}}.png")
+    tile = keyframe_of(blocks(0)).data
+    page.route("http://localhost:*/**", lambda route: route.fulfill(body=tile, content_type="image/jpeg"))
+    fly(station.mission)
+    open_map(page, station)
+    expect(page.locator("img.leaflet-tile-loaded").first).to_have_js_property("naturalWidth", 320)

@@ -1,0 +1,38 @@
+// What is known of an element, and why it is on the map.
+
+import { middle } from "./geometry.js";
+import { area, count, isInferred, length, percent, position, sentence, utc } from "./words.js";
+
+const CLEAR_ECHO = 0.5;
+
+export function factsOf(element) {
+  const known = element.properties;
+  const [first, last] = [utc(known.first_seen), utc(known.last_seen)];
+  return {
+    Area: area(known.area_m2),
+    Length: length(known.length_m),
+    Width: length(known.width_m),
+    Confidence: percent(known.confidence),
+    Views: count(known.views),
+    "Radar support": percent(known.radar_support) ?? (known.class === "building" ? "no radar here" : null),
+    "First seen": first === last ? null : first,
+    "Last seen": last,
+    Position: position(middle(element)),
+  };
+}
+
+/** The detector's own reasons, where its method gives any, and then the evidence that the map adds. */
+export function reasonsOf({ properties: known }) {
+  const by = known.drones?.length ? ` from ${known.drones.join(", ")}` : "";
+  const echo = known.radar_support >= CLEAR_ECHO ? "a bright echo here, as from walls" : "little echo here";
+  return [
+    ...[known.reasons ?? []].flat(),
+    known.class === "change" && "it differs from an earlier flight, or from the archive",
+    isInferred(known)
+      ? "its surface was hidden, and the road is carried on from what was seen"
+      : known.views && (known.views > 1 ? `found in ${count(known.views)} views${by}` : `found in only one view${by}`),
+    known.radar_support != null && `the radar shows ${echo}`,
+  ]
+    .filter(Boolean)
+    .map((reason) => sentence(String(reason)));
+}
