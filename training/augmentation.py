@@ -47,6 +47,20 @@ def disguised(crop: np.ndarray, foliage: list[np.ndarray], rng: np.random.Genera
     return result
 
 
+def with_lane(crop: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A crop labelled for roads, with a straight back lane added to both. The data labels hardly any."""
+    angle, width_px = rng.uniform(0, np.pi), rng.uniform(4, 8)
+    y, x = np.indices((CROP_PX, CROP_PX), np.float32) - CROP_PX / 2
+    across = np.abs(x * np.float32(np.cos(angle)) + y * np.float32(np.sin(angle)) - rng.uniform(-45, 45))
+    rough_edge = cv2.resize(rng.normal(0, 0.6, (32, 32)).astype(np.float32), (CROP_PX, CROP_PX))
+    cover = np.clip(0.7 * (width_px / 2 - across + rough_edge) + 0.5, 0, 1)
+    grey = cv2.blur(cv2.cvtColor(crop, cv2.COLOR_RGBA2GRAY), (2, 2)).astype(np.float32) + 10
+    tone = np.median(grey) * rng.uniform(0.8, 1.5) * (grey / np.median(grey)) ** rng.uniform(0.1, 0.35)
+    surface = (tone[..., None] * (1 + rng.uniform(0, 0.08) * np.array([1, 0, -1]))).clip(0, 255)
+    label = np.maximum(crop[..., 3], np.uint8(255) * (across < max(width_px / 2, 3)))
+    return np.dstack([_mixed(crop[..., :3], surface.astype(np.uint8), cover), label])
+
+
 def _mixed(under: np.ndarray, over: np.ndarray, cover: np.ndarray) -> np.ndarray:
     return cv2.blendLinear(under, over, 1 - cover, cover)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 import torch
-from augmentation import disguised, find_foliage
+from augmentation import disguised, find_foliage, with_lane
 from lookalikes import with_lookalike
 from model import MEAN, SPREAD
 from tiles import CLASSES, Source
@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 
 BATCH_SIZE = 16
-_BUILDING_CROPS = 11
+_BUILDING_CROPS = 10
 _BUILDING, _ROAD, _OUTLINE = range(3)
 
 
@@ -35,6 +35,8 @@ class Batches:
             group, shares = self._groups[0 if index < _BUILDING_CROPS else -1]
             source = group[self._rng.choice(len(group), p=shares)]
             crop = with_lookalike(source.crop(self._rng), source.class_name, self._rng)
+            if source.class_name == "roads" and self._rng.random() < 0.2:
+                crop = with_lane(crop, self._rng)
             crop = disguised(crop, self._foliage, self._rng)
             target, weight = supervision(np.ascontiguousarray(crop[..., 3]), source.class_name)
             pictures.append(crop[..., :3])

@@ -17,7 +17,7 @@ def with_lookalike(crop: np.ndarray, class_name: str, rng: np.random.Generator) 
     """Now and then, the crop with something drawn around its labelled pixels. The label stays as it is."""
     chances = {_yard: 0.13, _motorway: 0.08, _stock: 0.1, _furrows: 0.04, _water: 0.02}
     if class_name == "roads":
-        chances = {_furrows: 0.05, _water: 0.14}
+        chances = {_furrows: 0.05, _water: 0.1}
     chosen = np.searchsorted(np.cumsum(list(chances.values())), rng.random())
     # Among crowded roofs there is no room, and furrows would pass for corrugated iron.
     if chosen == len(chances) or crop[..., 3].mean() > 110:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import shapely
 from objects.streets import iou, streets, town
+from PIL import Image
 from pyproj import CRS
 
 from uav_fusion import detect
@@ -102,7 +103,7 @@ def test_canny_also_writes_the_pseudo_colour_picture(tmp_path):
 
 def test_a_bad_file_is_named_and_the_others_are_done(tmp_path, capsys):
     (tmp_path / "bad.jpg").write_text("not a picture")
-    write_image(tmp_path / "dot.png", np.ones((1, 1, 3), np.uint8))
+    Image.new("RGB", (1, 1), "red").save(tmp_path / "dot.png")
     assert run(tmp_path, tmp_path / "bad.jpg", tmp_path / "gone.tif", tmp_path / "dot.png") == 2
     errors = capsys.readouterr().err
     assert "bad.jpg" in errors

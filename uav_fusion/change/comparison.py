@@ -104,6 +104,8 @@ def warped(picture: np.ndarray, to_image: np.ndarray, grid: Grid) -> Grid:
     small = grid_of(reduced(picture, max(1, round(max(picture.shape[:2]) * scale))), grid.gsd_m)
     to_grid = to_grid @ size_change(size_of(small.picture), size_of(picture))
     size = size_of(grid.picture)
+    if min(small.valid.size, grid.valid.size) == 1:
+        return replace(grid, picture=np.zeros_like(grid.picture), valid=np.zeros_like(grid.valid))
     warped = cv2.warpPerspective(small.picture, to_grid, size, None, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE)
     inner = cv2.erode(small.valid.view(np.uint8), np.ones((3, 3), np.uint8))
     valid = cv2.warpPerspective(inner, to_grid, size, None, cv2.INTER_NEAREST) > 0

@@ -55,7 +55,7 @@ class Pair:
             np.log(cv2.GaussianBlur(picture, (0, 0), 0.8 / self.gsd_m) + np.float32(_DARK))
             for picture in (self.evened_before, self.after.picture)
         )
-        axes = np.float32([(0.8, 0.8, 0.8), (-3, 6, -3), (3.5, 0, -3.5)])
+        axes = np.array([(0.8, 0.8, 0.8), (-3, 6, -3), (3.5, 0, -3.5)])
         return np.linalg.norm(cv2.transform(new - old, axes), axis=2) * self.valid
 
     @cached_property

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     stems = output_stems(args.images)
     args.out.mkdir(parents=True, exist_ok=True)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    status, told = 0, set()
+    status, told = 0, set[str]()
     with ThreadPoolExecutor(cores) as pool:
         window_threads = cores if len(stems) == 1 else 1
         results = [

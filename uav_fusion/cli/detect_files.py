@@ -7,7 +7,6 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import cv2
 import numpy as np
 from tqdm import tqdm
 
@@ -17,6 +16,7 @@ from uav_fusion.elements.geojson import dumps, feature_collection
 from uav_fusion.elements.overlay import drawn, with_legend
 from uav_fusion.imaging.files import write_image
 from uav_fusion.imaging.windows import Raster
+from uav_fusion.objects.grid import resized
 from uav_fusion.objects.search import Search
 from uav_fusion.objects.shapes import moved_points
 from uav_fusion.objects.survey import Finding, Survey
@@ -47,7 +47,7 @@ def detect_file(path: Path, stem: Path, job: Job, threads: int) -> tuple[str, tu
     survey = _survey(path, job)
     search, raster = survey.search, survey.raster
     to_lonlat = raster.georeference.to_ground if raster.georeference else None
-    facts = {"image": path.name, "image_size": raster.size, "sensor": survey.kind}
+    facts: dict[str, object] = {"image": path.name, "image_size": raster.size, "sensor": survey.kind}
     facts |= {"gsd_m": round(search.gsd_m, 5), "gsd_assumed": search.gsd_assumed}
     facts |= {"method": search.method} if survey.kind == "optical" else {}
     pictures, counts = _Pictures(raster.size), Counter[str]()
@@ -103,8 +103,7 @@ class _Pictures:
         (left, top), (right, bottom) = np.rint(core * self._scale).astype(int).tolist()
         part, target = picture[start[1] : stop[1], start[0] : stop[0]], canvas[top:bottom, left:right]
         if part.size and target.size:
-            how = cv2.INTER_AREA if len(part) > len(target) else cv2.INTER_LINEAR
-            target[:] = np.atleast_3d(cv2.resize(part, target.shape[1::-1], interpolation=how))
+            target[:] = np.atleast_3d(resized(part, (right - left, bottom - top)))
 
     def draw(self, elements: Sequence[Element]) -> None:
         # From far above, lines would only fog the picture.

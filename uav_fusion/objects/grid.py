@@ -24,14 +24,17 @@ class Grid:
         if (width, height) == old:
             return self
         check_size(width, height, f"the image at {gsd_m:g} m per pixel")
-        picture, valid = _resized(self.picture, (width, height)), np.ones((height, width), bool)
+        picture, valid = resized(self.picture, (width, height)), np.ones((height, width), bool)
         if not self.valid.all():
-            valid = _resized(self.valid.view(np.uint8) * np.uint8(255), (width, height)) > 250
+            valid = resized(self.valid.view(np.uint8) * np.uint8(255), (width, height)) > 250
             picture[~valid] = 0
         return Grid(picture, valid, gsd_m, self.to_image @ size_change((width, height), old))
 
 
-def _resized(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def resized(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """An 8-bit picture at another (width, height)."""
+    if picture.shape == (1, 1, 3):  # OpenCV 4.5 refuses it.
+        return np.tile(picture, (size[1], size[0], 1))
     if size[0] > picture.shape[1]:
         return cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC)
     # Exact halving is several times faster than averaging over any other area.

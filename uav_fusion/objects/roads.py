@@ -16,7 +16,8 @@ from uav_fusion.objects.road_surface import hidden_points, measured_width_m, sam
 from uav_fusion.objects.shapes import moved_points
 
 # A road must be sure somewhere, and is then followed while it is at all likely.
-_SURE, _LIKELY = 0.6, 0.25
+_SURE, _LIKELY = 0.5, 0.12
+_RIDGE_PX, _RIDGE_SHARE = 9, 0.5
 _SPUR_M = 8.0
 _SHORTEST_M = 25.0
 _LONGEST_GAP_M = 30.0
@@ -63,8 +64,12 @@ def _confidence(mean_probability: float) -> float:
 
 
 def _road_mask(probability: np.ndarray, gsd_m: float) -> np.ndarray:
-    count, labels = cv2.connectedComponents((probability > _LIKELY).view(np.uint8))
-    mask = (np.bincount(labels[probability > _SURE], minlength=count) > 0)[labels]
+    # Only the ridges: a doubtful haze around a road would pull its centre line aside.
+    peaks = cv2.dilate(cv2.blur(probability, (3, 3)), np.ones((_RIDGE_PX, _RIDGE_PX), np.uint8))
+    count, labels = cv2.connectedComponents(
+        (probability > np.maximum(_LIKELY, _RIDGE_SHARE * peaks)).view(np.uint8)
+    )
+    mask = (np.bincount(labels[probability > _SURE], minlength=count) > 0)[labels] & (labels > 0)
     # A car or a tree leaves a hole, which would thin to a loop.
     _, gaps, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
     return mask | (stats[:, cv2.CC_STAT_AREA] * gsd_m**2 < 40)[gaps]

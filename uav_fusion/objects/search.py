@@ -143,11 +143,19 @@ def _lines(image: Grid) -> np.ndarray:
 
 def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The chances of a roof and of a roof's edge on `detail`, and of a road on `coarse`."""
-    (road,) = network.probabilities(coarse.picture, ROAD)
-    roofs, outline = network.probabilities(detail.picture, BUILDING, OUTLINE)
+    (road,) = network.probabilities(_levelled(coarse), ROAD)
+    roofs, outline = network.probabilities(_levelled(detail), BUILDING, OUTLINE)
     # From twice as far, it is plainer that a motorway is not a roof.
     roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
     return roofs, outline, road * coarse.valid
+
+
+def _levelled(grid: Grid) -> np.ndarray:
+    """The picture with most of its cast, haze and exposure error taken out."""
+    means, spreads = cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))
+    gain = min((50 / (spreads.mean() + 1)) ** 0.7, 1.7)
+    curves = (np.arange(256)[:, None] - means.T) * gain + 0.3 * means.T + 77
+    return cv2.LUT(grid.picture, curves.clip(0, 255).astype(np.uint8)[None]) * grid.valid[..., None]
 
 
 def _by_network(network: Network, detail: Grid, seen: BaseGeometry) -> _Parts:
