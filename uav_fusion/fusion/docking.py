@@ -4,9 +4,9 @@ import numpy as np
 
 from uav_fusion.clustering.hierarchy import Groups
 from uav_fusion.clustering.ward import ward
-from uav_fusion.fusion.fields import contour_field
-from uav_fusion.fusion.pyramid import Pyramid
+from uav_fusion.fusion.fields import Background, Field, contour_field
 from uav_fusion.fusion.geometry import similarity
+from uav_fusion.fusion.pyramid import Pyramid
 
 
 class DockedPair:
@@ -15,7 +15,8 @@ class DockedPair:
     A brightness image has at most 256 tones. Each is a superpixel already, which leaves Ward's stage.
     """
 
-    def __init__(self, reference: Pyramid, moving: Pyramid) -> None:
+    def __init__(self, reference: Pyramid, moving: Pyramid, background: Background) -> None:
+        self._background = background
         self.reference, self.moving = reference, moving
         counts = reference.tone_counts + moving.tone_counts
         tones = np.flatnonzero(counts)
@@ -30,13 +31,15 @@ class DockedPair:
             labels = self._hierarchy.labels(clusters)
             means = self._superpixels.pooled(labels).means[:, 0].astype(np.float32)
             self._palettes[clusters] = means[labels[self._superpixel_of]]
-        return self._palettes[clusters][image.tones]
+        palette = self._palettes[clusters][image.tones]
+        palette[0] = np.nan
+        return palette
 
     def field(
         self, image: Pyramid, from_cells: np.ndarray, size: tuple[int, int], cell_px: int, clusters: int
-    ) -> np.ndarray:
+    ) -> Field:
         """The contour field of one image's partition, on a grid of cells that each pool `cell_px` squared."""
         # The view has a margin of one pixel for the gradient.
         from_view = from_cells @ similarity(1 / cell_px, 0, (-(cell_px + 1) / 2 / cell_px,) * 2)
         view = image.view(from_view, (size[0] * cell_px + 2, size[1] * cell_px + 2))
-        return contour_field(view, self.palette(image, clusters), cell_px)
+        return contour_field(view, self.palette(image, clusters), cell_px, self._background)

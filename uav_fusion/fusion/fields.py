@@ -1,55 +1,68 @@
-"""Describe the contours of a partition in a way that a camera and a radar agree on.
+"""Describe the contours of a partition in a way that a camera and a radar agree on."""
 
-A field is H×W×(CHANNELS + 1). Its channels are the contours' direction with the angle doubled, which
-is blind to reversed contrast; the same with the angle quadrupled, which also matches a wall to the one
-at right angles to it; and their density. The last plane is the share of each cell that holds data.
-"""
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from uav_fusion.jit import fast_kernel
 
-CHANNELS = 5
+CHANNELS = 4
 
-_SMOOTHING = 0.15
-_CONTRAST_CELLS = 3
+_SMOOTHING = 0.22
 _CONTRAST_FLOOR = 0.7
-_BACKGROUND_CELLS = 13
-_BACKGROUND = 0.9
 _SQUARENESS = 0.6
-_DENSITY = 0.6
 
 
-def contour_field(view: np.ndarray, palette: np.ndarray, cell_px: int) -> np.ndarray:
-    """The field of `view` once `palette` has given each pixel its cluster's tone."""
-    pooled = _pool_contours(view, palette, cell_px)
-    taps = np.array([_SMOOTHING, 1 - 2 * _SMOOTHING, _SMOOTHING], np.float32)
-    pooled = cv2.sepFilter2D(pooled, -1, taps, taps)
-    _, _, density, share = cv2.sumElems(pooled)
-    floor = _CONTRAST_FLOOR * density / max(share, 1) + 1e-6
-    field = _describe(pooled, cv2.blur(pooled, (_CONTRAST_CELLS,) * 2), floor, _SQUARENESS, _DENSITY)
-    _remove_background(field, cv2.blur(field, (_BACKGROUND_CELLS,) * 2), _BACKGROUND)
-    return field
+class Background(NamedTuple):
+    """How much of the mean direction in a square of `cells` is taken off the cell in its middle.
+
+    The direction that a whole street grid or ploughed field shares says nothing of where a line in it is.
+    """
+
+    cells: int
+    amount: float
+
+
+class Field(NamedTuple):
+    """The direction of the contours in each cell of a grid (H×W×4), and the share of it that holds data.
+
+    The first two channels hold the direction with its angle doubled, which is blind to reversed contrast.
+    The other two quadruple it, which also matches a wall to the one at right angles to it.
+    """
+
+    directions: np.ndarray
+    shares: np.ndarray
+
+
+def contour_field(view: np.ndarray, palette: np.ndarray, cell_px: int, background: Background) -> Field:
+    """The field of `view`, less a margin of one pixel, once `palette` has given each its cluster's tone.
+
+    `palette[0]` is NaN, for no-data. A cell is 2 or 4 pixels wide.
+    """
+    pooled = _smoothed(_pool_contours(view, palette, cell_px))
+    shares = pooled[3]
+    strength = pooled[2].sum() / max(shares.sum(), 1)
+    directions = _directions(pooled, _smoothed(pooled[2:]), _CONTRAST_FLOOR * strength + 1e-6)
+    square = (background.cells,) * 2
+    _subtract(directions, shares, cv2.blur(directions, square), cv2.blur(shares, square), background.amount)
+    return Field(directions, shares)
 
 
 @fast_kernel
 def _pool_contours(view: np.ndarray, palette: np.ndarray, cell_px: int) -> np.ndarray:
-    """For each cell: the sums of the doubled-angle gradient and of its strength, and the share with data."""
+    """Four planes of cells: the sums of the doubled-angle gradient, of its strength, and of the data's share."""
     height, width = view.shape
+    zero, two, each = np.float32(0), np.float32(2), np.float32(1 / cell_px**2)
     tones = np.empty((height, width), np.float32)
-    for y in range(height):
-        for x in range(width):
-            value = view[y, x]
-            tones[y, x] = (
-                palette[np.uint8(max(value, np.float32(0)) + np.float32(0.5))] if value > 0 else np.nan
-            )
+    values, flat = view.ravel(), tones.ravel()
+    for index in range(len(values)):
+        flat[index] = palette[np.uint8(max(values[index], zero) + np.float32(0.5))]
 
-    pooled = np.zeros(((height - 2) // cell_px, (width - 2) // cell_px, 4), np.float32)
+    pooled = np.empty((4, (height - 2) // cell_px, (width - 2) // cell_px), np.float32)
     sums = np.empty((4, width - 2), np.float32)
     across, diagonal, strength, share = sums[0], sums[1], sums[2], sums[3]
-    zero, two, each = np.float32(0), np.float32(2), np.float32(1 / cell_px**2)
-    for row in range(len(pooled)):
+    for row in range(pooled.shape[1]):
         sums[:] = 0
         for y in range(row * cell_px, (row + 1) * cell_px):
             above, level, below = tones[y], tones[y + 1], tones[y + 2]
@@ -66,42 +79,63 @@ def _pool_contours(view: np.ndarray, palette: np.ndarray, cell_px: int) -> np.nd
                 diagonal[x] += two * gx * gy * per_energy if valid else zero
                 strength[x] += weight if valid else zero
                 share[x] += each if valid else zero
-        for column in range(pooled.shape[1]):
-            a = b = c = d = zero
-            for offset in range(cell_px):
-                x = np.uint64(column * cell_px + offset)
-                a, b, c, d = a + across[x], b + diagonal[x], c + strength[x], d + share[x]
-            pooled[row, column, 0], pooled[row, column, 1] = a, b
-            pooled[row, column, 2], pooled[row, column, 3] = c, d
+        for plane in range(4):
+            line, cells = sums[plane], pooled[plane, row]
+            if cell_px == 2:
+                for x in range(len(cells)):
+                    cells[x] = line[2 * x] + line[2 * x + 1]
+            else:
+                for x in range(len(cells)):
+                    cells[x] = line[4 * x] + line[4 * x + 1] + line[4 * x + 2] + line[4 * x + 3]
     return pooled
 
 
 @fast_kernel
-def _describe(
-    pooled: np.ndarray, around: np.ndarray, floor: float, squareness: float, density: float
-) -> np.ndarray:
-    """The channels, each divided by the contrast around its cell."""
-    field = np.empty((pooled.shape[0], pooled.shape[1], CHANNELS + 1), np.float32)
-    source, near, target = pooled.ravel(), around.ravel(), field.ravel()
-    tiny = np.float32(1e-6)
-    for cell in range(len(source) // 4):
-        gain = np.float32(1) / (near[4 * cell + 2] / (near[4 * cell + 3] + tiny) + np.float32(floor))
-        cos, sin = source[4 * cell] * gain, source[4 * cell + 1] * gain
-        square = np.float32(squareness) / (np.sqrt(cos * cos + sin * sin) + tiny)
-        target[6 * cell], target[6 * cell + 1] = cos, sin
-        target[6 * cell + 2] = (cos * cos - sin * sin) * square
-        target[6 * cell + 3] = np.float32(2) * cos * sin * square
-        target[6 * cell + 4] = source[4 * cell + 2] * gain * np.float32(density)
-        target[6 * cell + 5] = source[4 * cell + 3]
-    return field
+def _smoothed(planes: np.ndarray) -> np.ndarray:
+    """Each plane blurred over 3×3 cells, with zeros outside it."""
+    count, height, width = planes.shape
+    result = np.empty((count, height, width), np.float32)
+    line, blank = np.zeros(width + 2, np.float32), np.zeros(width, np.float32)
+    side, middle = np.float32(_SMOOTHING), np.float32(1 - 2 * _SMOOTHING)
+    for plane in range(count):
+        for y in range(height):
+            above = planes[plane, y - 1] if y else blank
+            below = planes[plane, y + 1] if y + 1 < height else blank
+            level, target = planes[plane, y], result[plane, y]
+            for x in range(width):
+                line[x + 1] = middle * level[x] + side * (above[x] + below[x])
+            for x in range(width):
+                target[x] = middle * line[x + 1] + side * (line[x] + line[x + 2])
+    return result
 
 
 @fast_kernel
-def _remove_background(field: np.ndarray, around: np.ndarray, amount: float) -> None:
-    """Take off the mean around each cell. A street grid's direction says nothing of where a street is."""
-    target, near = field.ravel(), around.ravel()
-    for cell in range(len(target) // 6):
-        share = target[6 * cell + 5] / (near[6 * cell + 5] + np.float32(1e-6))
-        for channel in range(4):
-            target[6 * cell + channel] -= near[6 * cell + channel] * share * np.float32(amount)
-        target[6 * cell + 4] -= near[6 * cell + 4] * share
+def _directions(pooled: np.ndarray, around: np.ndarray, floor: float) -> np.ndarray:
+    """The four channels, each divided by the strength of the contours around its cell."""
+    directions = np.empty((pooled.shape[1], pooled.shape[2], CHANNELS), np.float32)
+    across, diagonal, target = pooled[0].ravel(), pooled[1].ravel(), directions.ravel()
+    strength, share, tiny = around[0].ravel(), around[1].ravel(), np.float32(1e-6)
+    for cell in range(len(across)):
+        gain = share[cell] / (strength[cell] + np.float32(floor) * share[cell] + tiny)
+        cos, sin = across[cell] * gain, diagonal[cell] * gain
+        square = np.float32(_SQUARENESS) / (np.sqrt(cos * cos + sin * sin) + tiny)
+        target[4 * cell], target[4 * cell + 1] = cos, sin
+        target[4 * cell + 2] = (cos * cos - sin * sin) * square
+        target[4 * cell + 3] = np.float32(2) * cos * sin * square
+    return directions
+
+
+@fast_kernel
+def _subtract(
+    directions: np.ndarray, shares: np.ndarray, means: np.ndarray, mean_shares: np.ndarray, amount: float
+) -> None:
+    target, share, around, share_around = (
+        directions.ravel(),
+        shares.ravel(),
+        means.ravel(),
+        mean_shares.ravel(),
+    )
+    for cell in range(len(share)):
+        part = np.float32(amount) * share[cell] / (share_around[cell] + np.float32(1e-3))
+        for channel in range(CHANNELS):
+            target[4 * cell + channel] -= around[4 * cell + channel] * part

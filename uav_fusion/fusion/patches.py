@@ -2,143 +2,139 @@
 
 import math
 
+import cv2
 import numpy as np
 
-from uav_fusion.fusion.fields import CHANNELS
+from uav_fusion.fusion.fields import CHANNELS, Field
 from uav_fusion.jit import fast_kernel
 
-_FINEST_STEP = 0.03
-_MAX_SWEEPS = 40
+_MIN_COVER = 0.2
+_FINEST_STEP = 0.1
+_MAX_SWEEPS = 20
 
 
-@fast_kernel
 def correlate_patches(
-    fixed: np.ndarray, moving: np.ndarray, side: int, radius: int
+    fixed: Field, moving: Field, side: int, radius: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cut `moving` into squares of `side`, and slide each up to `radius` cells over `fixed`.
 
     Returns, for the patches that both fields cover: the table of correlations by (down, across) shift,
-    the cell (x, y) at the middle of their contours, and how many cells are covered.
+    the cell (x, y) in the middle of their contours, and how many cells are covered.
     """
-    height, width = moving.shape[:2]
-    span, reach = 2 * radius + 1, side + 2 * radius
+    origins, points, covered = _usable_patches(moving.directions, fixed.shares * moving.shares, side)
+    padded = cv2.copyMakeBorder(fixed.directions, radius, radius, radius, radius, cv2.BORDER_CONSTANT)
+    rows = (field.reshape(len(field), -1) for field in (padded, moving.directions))
+    return _slide(*rows, origins, side, 2 * radius + 1), points, covered
+
+
+@fast_kernel
+def _usable_patches(
+    directions: np.ndarray, shares: np.ndarray, side: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    height, width = shares.shape
     most = (height // side) * (width // side)
-    tables, points, covered = np.empty((most, span, span), np.float32), np.empty((most, 2)), np.empty(most)
-    # Both copies have rows of one length, so that a correlation is one long dot product.
-    stride = reach * CHANNELS
-    patch, window = np.zeros(side * stride, np.float32), np.zeros((reach + 2) * stride, np.float32)
+    origins, points, covered = np.empty((most, 2), np.int64), np.empty((most, 2)), np.empty(most)
     found = 0
     for top in range(0, height - side + 1, side):
         for left in range(0, width - side + 1, side):
             cover = total = middle_x = middle_y = np.float32(0)
             for y in range(side):
-                source, beneath, target = moving[top + y, left:], fixed[top + y, left:], patch[y * stride :]
+                cells, share = directions[top + y, left:], shares[top + y, left:]
                 for x in range(side):
-                    for channel in range(CHANNELS):
-                        target[x * CHANNELS + channel] = source[x, channel]
-                    cover += source[x, CHANNELS] * beneath[x, CHANNELS]
-                    strength = (source[x, 0] * source[x, 0] + source[x, 1] * source[x, 1]) * beneath[
-                        x, CHANNELS
-                    ]
-                    total += strength
+                    strength = (cells[x, 0] * cells[x, 0] + cells[x, 1] * cells[x, 1]) * share[x]
+                    cover, total = cover + share[x], total + strength
                     middle_x, middle_y = (
                         middle_x + strength * np.float32(x),
                         middle_y + strength * np.float32(y),
                     )
-            if cover < 0.2 * side * side or total < 1e-3:
-                continue
-            window[:] = 0
-            first, last = max(left - radius, 0), min(left + side + radius, width)
-            for y in range(max(top - radius, 0), min(top + side + radius, height)):
-                source = fixed[y, first:last]
-                target = window[(y - top + radius) * stride + (first - left + radius) * CHANNELS :]
-                for x in range(last - first):
-                    for channel in range(CHANNELS):
-                        target[x * CHANNELS + channel] = source[x, channel]
-            _slide(patch, window, stride, tables[found])
-            points[found, 0], points[found, 1] = left + middle_x / total, top + middle_y / total
-            covered[found] = cover
-            found += 1
-    return tables[:found], points[:found], covered[:found]
+            if cover >= _MIN_COVER * side * side and total > 1e-3:
+                origins[found, 0], origins[found, 1], covered[found] = left, top, cover
+                points[found, 0], points[found, 1] = left + middle_x / total, top + middle_y / total
+                found += 1
+    return origins[:found], points[:found], covered[:found]
 
 
 @fast_kernel
-def _slide(patch: np.ndarray, window: np.ndarray, stride: int, table: np.ndarray) -> None:
-    span = len(table)
-    for down in range(span):
-        for across in range(0, span, 3):
-            start = down * stride + across * CHANNELS
-            first, second, third = window[start:], window[start + CHANNELS :], window[start + 2 * CHANNELS :]
-            a = b = c = np.float32(0)
-            for index in range(len(patch)):
-                a += patch[index] * first[index]
-                b += patch[index] * second[index]
-                c += patch[index] * third[index]
-            table[down, across] = a
-            if across + 1 < span:
-                table[down, across + 1] = b
-            if across + 2 < span:
-                table[down, across + 2] = c
+def _slide(fixed: np.ndarray, moving: np.ndarray, origins: np.ndarray, side: int, span: int) -> np.ndarray:
+    """Copies of a patch and of its window have rows of one length, so a correlation is one dot product."""
+    tables = np.empty((len(origins), span, span), np.float32)
+    stride = (side + span - 1) * CHANNELS
+    patch, window = np.zeros(side * stride, np.float32), np.zeros((side + span + 1) * stride, np.float32)
+    for index in range(len(origins)):
+        left, top = origins[index, 0] * CHANNELS, origins[index, 1]
+        for y in range(side):
+            source, target = moving[top + y, left:], patch[y * stride :]
+            for x in range(side * CHANNELS):
+                target[x] = source[x]
+        for y in range(side + span - 1):
+            source, target = fixed[top + y, left:], window[y * stride :]
+            for x in range(stride):
+                target[x] = source[x]
+        for down in range(span):
+            for across in range(0, span, 3):
+                first = window[down * stride + across * CHANNELS :]
+                second, third = first[CHANNELS:], first[2 * CHANNELS :]
+                a = b = c = np.float32(0)
+                for x in range(len(patch)):
+                    a, b, c = a + patch[x] * first[x], b + patch[x] * second[x], c + patch[x] * third[x]
+                for offset, total in enumerate((a, b, c)):
+                    if across + offset < span:
+                        tables[index, down, across + offset] = total
+    return tables
 
 
 @fast_kernel
-def _read(table: np.ndarray, x: float, y: float) -> float:
-    """The table at a shift from its middle, through a quadratic spline. It is zero outside."""
-    radius = len(table) // 2
-    if not (abs(x) < radius - 0.5 and abs(y) < radius - 0.5):
-        return 0.0
-    column, row = np.uint32(x + radius - 0.5), np.uint32(y + radius - 0.5)
-    u, v = x + radius - 0.5 - column, y + radius - 0.5 - row
-    left, right, upper, lower = (1 - u) ** 2 / 2, u * u / 2, (1 - v) ** 2 / 2, v * v / 2
-    total = 0.0
-    for down, weight in enumerate((upper, 1 - upper - lower, lower)):
-        line = table[row + down]
-        total += weight * (
-            left * line[column] + (1 - left - right) * line[column + 1] + right * line[column + 2]
-        )
+def total_at(tables: np.ndarray, shifts: np.ndarray, extra: np.ndarray, amount: float) -> float:
+    """The sum of the patches' correlations, each at its shift (x, y) plus `amount` of its `extra`.
+
+    A table is read through a quadratic spline, and is zero outside.
+    """
+    edge, total = tables.shape[1] // 2 - 0.5, 0.0
+    for patch in range(len(tables)):
+        x, y = shifts[patch, 0] + amount * extra[patch, 0], shifts[patch, 1] + amount * extra[patch, 1]
+        if not (abs(x) < edge and abs(y) < edge):
+            continue
+        column, row = np.uint32(x + edge), np.uint32(y + edge)
+        u, v = x + edge - column, y + edge - row
+        left, right, upper, lower = (1 - u) * (1 - u) / 2, u * u / 2, (1 - v) * (1 - v) / 2, v * v / 2
+        for down in range(3):
+            line = np.uint32(row + down)
+            total += (upper if down == 0 else lower if down == 2 else 1 - upper - lower) * (
+                left * tables[patch, line, column]
+                + (1 - left - right) * tables[patch, line, np.uint32(column + 1)]
+                + right * tables[patch, line, np.uint32(column + 2)]
+            )
     return total
 
 
 @fast_kernel
-def read_tables(tables: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Each patch's correlation at its own shift (x, y)."""
-    values = np.empty(len(tables))
-    for patch in range(len(tables)):
-        values[patch] = _read(tables[patch], shifts[patch, 0], shifts[patch, 1])
-    return values
+def climb(tables: np.ndarray, modes: np.ndarray, amounts: np.ndarray, shifts: np.ndarray) -> float:
+    """Add modes of motion (K×N×2) to the patches' `shifts` while the sum of their correlations rises.
 
-
-@fast_kernel
-def climb(tables: np.ndarray, modes: np.ndarray, stiffness: np.ndarray, step: float) -> np.ndarray:
-    """How much of each mode of motion (K×N×2 shifts) gives the highest sum of correlations.
-
-    A mode costs its `stiffness` times its amount squared.
+    `amounts` keeps count of each mode. Returns the sum reached.
     """
-    amounts, shifts = np.zeros(len(modes)), np.zeros((len(tables), 2))
-    best = read_tables(tables, shifts).sum()
+    best, step = total_at(tables, shifts, shifts, 0.0), 1.0
     for _ in range(_MAX_SWEEPS):
-        gain, chosen, change, reached = 1e-6, -1, 0.0, best
+        strode = False
         for mode in range(len(modes)):
-            for move in (step, -step):
-                total = 0.0
+            ahead, behind = (
+                total_at(tables, shifts, modes[mode], step),
+                total_at(tables, shifts, modes[mode], -step),
+            )
+            if max(ahead, behind) > best:
+                move, total, strode = step if ahead > behind else -step, max(ahead, behind), True
+            else:  # The top is within a step, near that of the parabola through the three.
+                move = step * (ahead - behind) / (4 * best - 2 * (ahead + behind) + 1e-12)
+                total = total_at(tables, shifts, modes[mode], move)
+            if total > best:
+                best = total
+                amounts[mode] += move
                 for patch in range(len(tables)):
-                    x, y = (
-                        shifts[patch, 0] + move * modes[mode, patch, 0],
-                        shifts[patch, 1] + move * modes[mode, patch, 1],
-                    )
-                    total += _read(tables[patch], x, y)
-                rise = total - best - stiffness[mode] * move * (move + 2 * amounts[mode])
-                if rise > gain:
-                    gain, chosen, change, reached = rise, mode, move, total
-        if chosen >= 0:
-            amounts[chosen] += change
-            best = reached
-            for patch in range(len(tables)):
-                shifts[patch, 0] += change * modes[chosen, patch, 0]
-                shifts[patch, 1] += change * modes[chosen, patch, 1]
-        elif (step := step / 2) < _FINEST_STEP:
+                    shifts[patch, 0] += move * modes[mode, patch, 0]
+                    shifts[patch, 1] += move * modes[mode, patch, 1]
+        if not strode and (step := step / 3) < _FINEST_STEP:
             break
-    return amounts
+    return best
 
 
 @fast_kernel

@@ -7,11 +7,14 @@ import numpy as np
 
 from uav_fusion.fusion.docking import DockedPair
 from uav_fusion.fusion.geometry import area, grid_over, in_front, mapped, shared, similarity
-from uav_fusion.fusion.patches import climb, correlate_patches, own_peaks, read_tables
+from uav_fusion.fusion.patches import climb, correlate_patches, own_peaks, total_at
+
+RADIUS_CELLS = 4
 
 _MIN_PATCHES = 8
 _MIN_CELL_PX = 1.0
 _EVEN = 0.5
+_SLIDES = 2 * np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(8) * math.pi / 8])
 
 # Small motions of the plane: two shifts, turn, scale, two shears and two tilts.
 _MOTIONS = np.zeros((8, 3, 3))
@@ -26,10 +29,8 @@ class Step:
     clusters: int
     cells: int
     patch_cells: int
-    radius_cells: int
     freedoms: int  # 4 is a similarity, 6 affine and 8 projective.
-    stiffness: float = 0.0  # What bending a similarity by one cell must gain, in deviations.
-    cell_px: int = 2
+    min_gain: float = 0.0  # What two more freedoms than a similarity's must add to the score, as a share.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,11 @@ class Fit:
 
     def sharpness(self) -> float:
         """What the score loses when the image slides a little in its least certain direction."""
-        turns = np.arange(8) * math.pi / 4
-        slides = 2 * np.column_stack([np.cos(turns), np.sin(turns)])
-        scores = np.array([read_tables(self.tables, self.shifts + slide).sum() for slide in slides])
-        return self.score - float((scores[:4] + scores[4:]).max()) / 2
+        kept = [
+            total_at(self.tables, self.shifts, slides, 1.0) + total_at(self.tables, self.shifts, slides, -1.0)
+            for slides in np.repeat(_SLIDES[:, None], len(self.shifts), axis=1)
+        ]
+        return self.score - max(kept) / 2
 
     def point_pairs(self) -> np.ndarray:
         """N×2×2 (reference point, moving point) for the patches whose own best match is near the fit's."""
@@ -81,25 +83,22 @@ def refined(pair: DockedPair, transform: np.ndarray, step: Step) -> Fit | None:
         _MIN_CELL_PX * coarser_pixel,
     )
     from_cells, size = grid_over(overlap, cell_px, step.patch_cells)
-    fixed = pair.field(pair.reference, from_cells, size, step.cell_px, step.clusters)
-    moving = pair.field(
-        pair.moving, np.linalg.solve(transform, from_cells), size, step.cell_px, step.clusters
-    )
-    tables, points, covered = correlate_patches(fixed, moving, step.patch_cells, step.radius_cells)
+    fixed = pair.field(pair.reference, from_cells, size, 2, step.clusters)
+    moving = pair.field(pair.moving, np.linalg.solve(transform, from_cells), size, 2, step.clusters)
+    tables, points, covered = correlate_patches(fixed, moving, step.patch_cells, RADIUS_CELLS)
     if len(tables) < _MIN_PATCHES:
         return None
 
     variances = np.square(tables).mean(axis=(1, 2)) + 1e-9
     weights = (variances / covered) ** (-_EVEN / 2)
     tables *= (weights / math.sqrt(variances @ weights**2)).astype(np.float32)[:, None, None]
-    motion, shifts = _best_motion(tables, points, step)
+    motion, shifts, score = _best_motion(tables, points, step)
     improved = from_cells @ motion @ np.linalg.solve(from_cells, transform)
-    score = float(read_tables(tables, shifts).sum())
     return Fit(improved / improved[2, 2], score, cell_px, from_cells, points, tables, shifts, transform)
 
 
-def _best_motion(tables: np.ndarray, points: np.ndarray, step: Step) -> tuple[np.ndarray, np.ndarray]:
-    """The 3×3 in cells that the patches favour, and the shift that it gives each."""
+def _best_motion(tables: np.ndarray, points: np.ndarray, step: Step) -> tuple[np.ndarray, np.ndarray, float]:
+    """The 3×3 in cells that the patches favour, the shift that it gives each, and its score."""
     centre = points.mean(axis=0)
     local = np.column_stack([points - centre, np.ones(len(points))])
     moved = local @ _MOTIONS[: step.freedoms].transpose(0, 2, 1)
@@ -108,7 +107,12 @@ def _best_motion(tables: np.ndarray, points: np.ndarray, step: Step) -> tuple[np
     gram = shifts @ shifts.T / len(points)
     mixing = np.linalg.inv(np.linalg.cholesky(gram + np.diag(1e-6 * np.diag(gram) + 1e-9)))
     modes = (mixing @ shifts).reshape(step.freedoms, -1, 2)
-    stiffness = np.where(np.arange(step.freedoms) < 4, 0.0, step.stiffness)
-    amounts = climb(tables, modes, stiffness, step.radius_cells / 4)
-    motion = np.eye(3) + np.tensordot(amounts @ mixing, _MOTIONS[: step.freedoms], 1)
-    return similarity(shift=centre) @ motion @ similarity(shift=-centre), np.tensordot(amounts, modes, 1)
+    amounts, shifts = np.zeros(step.freedoms), np.zeros_like(points)
+    score = climb(tables, modes[:4], amounts, shifts)
+    # Layover and relief would bend a freer model away from the ground, so it has to earn its place.
+    for freedoms in range(6, step.freedoms + 1, 2):
+        freer = amounts.copy(), shifts.copy()
+        if (freer_score := climb(tables, modes[:freedoms], *freer)) > score * (1 + step.min_gain):
+            score, (amounts, shifts) = freer_score, freer
+    motion = np.eye(3) + (amounts @ mixing @ _MOTIONS[: step.freedoms].reshape(-1, 9)).reshape(3, 3)
+    return similarity(shift=centre) @ motion @ similarity(shift=-centre), shifts, score

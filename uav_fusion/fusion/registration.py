@@ -1,34 +1,17 @@
 """Find the transform between two images of the same ground, or refuse."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from uav_fusion.errors import InputError
 from uav_fusion.fusion.docking import DockedPair
 from uav_fusion.fusion.geometry import in_front, mapped
+from uav_fusion.fusion.matching import FOR_PHOTOS, FOR_RADAR, matched
 from uav_fusion.fusion.pictures import picture_of
 from uav_fusion.fusion.prior import Prior
 from uav_fusion.fusion.pyramid import Pyramid
-from uav_fusion.fusion.refinement import Fit, Step, refined
-from uav_fusion.fusion.search import candidates
-from uav_fusion.fusion.verdict import Verdict, bar, judged
-from uav_fusion.fusion.windows import Window, open_windows, windows_near
 from uav_fusion.settings.fusion import RegistrationSettings
 
-_SEARCH_CLUSTERS = 9
-_CHECK = Step(clusters=18, cells=80, patch_cells=10, radius_cells=4, freedoms=6, stiffness=0.3)
-_POLISH = (Step(clusters=36, cells=128, patch_cells=16, radius_cells=3, freedoms=6, stiffness=0.3),)
-_POLISH_PHOTOS = (
-    Step(clusters=36, cells=128, patch_cells=12, radius_cells=4, freedoms=8, stiffness=0.02),
-    Step(clusters=72, cells=224, patch_cells=16, radius_cells=3, freedoms=8),
-)
-_CANDIDATES = 4
-_CANDIDATE_SHARE = 0.72
-_PROMISING = 1.5
-_MIN_POLISH_SCORE = 4.0
 _MIN_SIDE_PX = 48
 
 
@@ -96,15 +79,23 @@ def register(
     for name, image in images.items():
         if problem := _problem(image):
             return Registration(False, None, 0.0, f"the {name} image {problem}")
-    pair = DockedPair(*images.values())
-    polish = _POLISH_PHOTOS if reference_kind == moving_kind == "optical" else _POLISH
-
-    if prior is None:
-        return _searched(pair, open_windows(pair.reference, pair.moving, settings), polish)
-    if not in_front(prior.transform, pair.moving.outline):
+    schedule = FOR_PHOTOS if reference_kind == moving_kind == "optical" else FOR_RADAR
+    pair = DockedPair(images["reference"], images["moving"], schedule.background)
+    if prior and not in_front(prior.transform, pair.moving.outline):
         return Registration(False, None, 0.0, "the prior puts part of the moving image beyond the horizon")
-    return _confirmed(pair, prior, polish) or _searched(
-        pair, windows_near(prior, pair.reference, pair.moving, settings), polish
+
+    match = matched(pair, prior, settings, schedule)
+    if match is None:
+        where = "where the prior puts them" if prior else "at the scales searched"
+        return Registration(False, None, 0.0, f"the images have too little ground in common {where}")
+    fit, verdict = match.fit, match.verdict
+    return Registration(
+        verdict.accepted,
+        fit.transform,
+        verdict.confidence,
+        verdict.reason,
+        fit.point_pairs(),
+        match.partitions,
     )
 
 
@@ -114,55 +105,3 @@ def _problem(image: Pyramid) -> str:
     if image.area_px < _MIN_SIDE_PX**2 / 2:
         return "is black or no-data nearly everywhere"
     return "is of one tone, and has no contours" if image.contrast < 1 else ""
-
-
-def _confirmed(pair: DockedPair, prior: Prior, polish: Sequence[Step]) -> Registration | None:
-    """The result with no search, if the prior is already close."""
-    fit = refined(pair, prior.transform, _CHECK)
-    if fit is None or fit.moved_cells > _CHECK.radius_cells / 2:
-        return None
-    # A loose prior may sit on the wrong row of houses, and only a search would find the better one.
-    tight = prior.radius_px is not None and prior.radius_px <= _CHECK.radius_cells * fit.cell_px
-    verdict = judged(fit, [], 1 if tight else 1e5)
-    return _result(pair, fit, verdict, polish, ()) if verdict.accepted else None
-
-
-def _searched(pair: DockedPair, windows: Sequence[Window], polish: Sequence[Step]) -> Registration:
-    """Search one window after another, until a fit is accepted."""
-    fits: list[Fit] = []
-    tries, verdict = 0, None
-    for window in windows:
-        tries += len(window.turns_rad) * len(window.scales)
-        found = candidates(pair, window, _SEARCH_CLUSTERS, _CANDIDATES)
-        for score, guess in found:
-            if score > _CANDIDATE_SHARE * found[0][0] and (fit := _checked(pair, guess, bar(tries))):
-                fits.append(fit)
-        if fits:
-            fits.sort(key=lambda fit: -fit.score)
-            verdict = judged(fits[0], fits[1:], tries)
-            if verdict.accepted:
-                break
-    if verdict is None:
-        return Registration(False, None, 0.0, "the images have too little ground in common to compare")
-    return _result(pair, fits[0], verdict, polish, (_SEARCH_CLUSTERS,))
-
-
-def _checked(pair: DockedPair, guess: np.ndarray, needed: float) -> Fit | None:
-    fit = refined(pair, guess, _CHECK)
-    if fit and fit.score > needed - _PROMISING and fit.moved_cells > 1:  # It may have further to go.
-        return refined(pair, fit.transform, _CHECK)
-    return fit
-
-
-def _result(
-    pair: DockedPair, fit: Fit, verdict: Verdict, polish: Sequence[Step], partitions: tuple[int, ...]
-) -> Registration:
-    partitions += (_CHECK.clusters,)
-    for step in polish:
-        finer = refined(pair, fit.transform, step)
-        if finer is None or finer.score < _MIN_POLISH_SCORE:
-            break
-        fit, partitions = finer, (*partitions, step.clusters)
-    return Registration(
-        verdict.accepted, fit.transform, verdict.confidence, verdict.reason, fit.point_pairs(), partitions
-    )

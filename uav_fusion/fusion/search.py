@@ -6,12 +6,11 @@ import numpy as np
 from scipy import fft
 
 from uav_fusion.fusion.docking import DockedPair
-from uav_fusion.fusion.fields import CHANNELS
+from uav_fusion.fusion.fields import CHANNELS, Field
 from uav_fusion.fusion.geometry import area, corners, grid_over, mapped, middle, shared, similarity
 from uav_fusion.fusion.windows import Window
 from uav_fusion.jit import fast_kernel
 
-_CELLS = 52
 _MIN_CELLS, _MAX_CELLS = 20, 256
 _CELL_PX = 4
 _MIN_OVERLAP = 0.25
@@ -22,7 +21,9 @@ _PEAK_CELLS = 3
 _BLOCK = 4
 
 
-def candidates(pair: DockedPair, window: Window, clusters: int, count: int) -> list[tuple[float, np.ndarray]]:
+def candidates(
+    pair: DockedPair, window: Window, clusters: int, cells: int, count: int
+) -> list[tuple[float, np.ndarray]]:
     """The `count` likeliest distinct transforms, best first, each with its correlation in deviations."""
     footprint = mapped(window.centre, pair.moving.outline)
     ground = pair.reference.outline
@@ -33,7 +34,7 @@ def candidates(pair: DockedPair, window: Window, clusters: int, count: int) -> l
     if not smaller:
         return []
     longest = max(np.ptp(ground, axis=0).max(), np.ptp(footprint, axis=0).max())
-    step = max(smaller / _CELLS, larger / _MAX_CELLS, longest / (2 * _MAX_CELLS))
+    step = max(smaller / cells, larger / _MAX_CELLS, longest / (2 * _MAX_CELLS))
     if smaller < _MIN_CELLS * step:
         return []
 
@@ -76,8 +77,8 @@ def _canvas_shape(fixed_size: np.ndarray, outline: np.ndarray, turns: np.ndarray
 
 
 def _correlate(
-    fixed: np.ndarray,
-    turned: np.ndarray,
+    fixed: Field,
+    turned: Field,
     shape: tuple[int, int],
     turns: np.ndarray,
     scales: np.ndarray,
@@ -86,9 +87,9 @@ def _correlate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best score and shift for each turn and scale. Turning one image and scaling the other saves FFTs."""
     blocks = (shape[0] // _BLOCK, shape[1] // _BLOCK)
-    planes, covers = _laid_out(fixed, shape, scales, np.zeros(len(scales)))
+    planes, covers = _laid_out(*fixed, shape, scales, np.zeros(len(scales)))
     fixed_spectra, fixed_covers = fft.rfft2(planes), fft.rfft2(covers)
-    full_overlaps = np.minimum(covers.sum(axis=(1, 2, 3)), turned[..., CHANNELS].sum() / _BLOCK**2)
+    full_overlaps = np.minimum(covers.sum(axis=(1, 2, 3)), turned.shares.sum() / _BLOCK**2)
     down, across = (np.fft.fftfreq(side) * side * _BLOCK for side in blocks)
     distances = np.hypot(across - expected[0], down[:, None] - expected[1])
     allowed = distances <= radius + _BLOCK + np.abs(expected).max() * (scales[-1] - 1)
@@ -98,7 +99,7 @@ def _correlate(
         np.empty((len(turns), len(scales), _PEAKS, 2)),
     )
     for index in range(len(turns)):
-        planes, covers = _laid_out(turned, shape, np.ones(1), turns[index : index + 1])
+        planes, covers = _laid_out(*turned, shape, np.ones(1), turns[index : index + 1])
         surfaces = fft.irfft2(_cross_spectra(fixed_spectra, fft.rfft2(planes[0])), shape, overwrite_x=True)
         overlaps = fft.irfft2(_cross_spectra(fixed_covers, fft.rfft2(covers[0])), blocks, overwrite_x=True)
         _peaks(surfaces, overlaps, full_overlaps, allowed, scores[index], shifts[index])
@@ -107,13 +108,13 @@ def _correlate(
 
 @fast_kernel
 def _laid_out(
-    field: np.ndarray, shape: tuple[int, int], steps: np.ndarray, turns: np.ndarray
+    field: np.ndarray, shares: np.ndarray, shape: tuple[int, int], steps: np.ndarray, turns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Copies of `field`, sampled at each step and turn in the middle of a canvas, and the blocks they cover."""
     planes = np.zeros((len(steps), CHANNELS, shape[0], shape[1]), np.float32)
     covers = np.zeros((len(steps), 1, shape[0] // _BLOCK, shape[1] // _BLOCK), np.float32)
     height, width = field.shape[:2]
-    cell = np.empty(CHANNELS + 1, np.float32)
+    cell = np.empty(CHANNELS, np.float32)
     for copy in range(len(steps)):
         cos, sin = steps[copy] * math.cos(turns[copy]), steps[copy] * math.sin(turns[copy])
         cos2, sin2 = np.float32(math.cos(2 * turns[copy])), np.float32(math.sin(2 * turns[copy]))
@@ -127,7 +128,7 @@ def _laid_out(
                 left, top = np.uint32(x), np.uint32(y)
                 right, bottom = np.uint32(left + 1), np.uint32(top + 1)
                 u, v = np.float32(x - left), np.float32(y - top)
-                for k in range(CHANNELS + 1):
+                for k in range(CHANNELS):
                     upper = field[top, left, k] + u * (field[top, right, k] - field[top, left, k])
                     lower = field[bottom, left, k] + u * (field[bottom, right, k] - field[bottom, left, k])
                     cell[k] = upper + v * (lower - upper)
@@ -135,8 +136,7 @@ def _laid_out(
                 planes[copy, 1, row, column] = sin2 * cell[0] + cos2 * cell[1]
                 planes[copy, 2, row, column] = cos4 * cell[2] - sin4 * cell[3]
                 planes[copy, 3, row, column] = sin4 * cell[2] + cos4 * cell[3]
-                planes[copy, 4, row, column] = cell[4]
-                covers[copy, 0, row // _BLOCK, column // _BLOCK] += cell[CHANNELS] / _BLOCK**2
+                covers[copy, 0, row // _BLOCK, column // _BLOCK] += shares[top, left] / _BLOCK**2
     return planes, covers
 
 

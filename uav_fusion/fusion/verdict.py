@@ -13,7 +13,7 @@ from uav_fusion.fusion.refinement import Fit
 # benchmarks/refusal.py measures how often unrelated images clear it.
 _BAR_SQUARED = 37.0
 _BAR_PER_LOG_TRY = 3.0
-_MIN_SHARPNESS = 0.0
+_MIN_SHARPNESS = 1.38
 _RIVAL_SHARE = 0.8
 _RIVAL_CELLS = 6
 _CONFIDENCE_SPREAD = 0.8
@@ -33,8 +33,11 @@ def bar(tries: float) -> float:
     return math.sqrt(_BAR_SQUARED + _BAR_PER_LOG_TRY * math.log(max(tries, 1)))
 
 
-def judged(best: Fit, others: Sequence[Fit], tries: float) -> Verdict:
-    """Accept a fit that beats chance, pins the image down in every direction, and has no rival."""
+def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], tries: float) -> Verdict:
+    """Accept a fit that beats chance, pins the image down in every direction, and has no rival.
+
+    `finer` are its refinements, and `others` the fits that it beat.
+    """
     needed = bar(tries)
     confidence = 1 / (1 + math.exp((needed - best.score) / _CONFIDENCE_SPREAD))
     figures = f"score {best.score:.1f}, {needed:.1f} needed"
@@ -42,7 +45,7 @@ def judged(best: Fit, others: Sequence[Fit], tries: float) -> Verdict:
         return Verdict(
             False, confidence, f"the contours agree no better than those of unrelated ground ({figures})"
         )
-    if best.sharpness() < _MIN_SHARPNESS:
+    if np.mean([fit.sharpness() for fit in (best, *finer[:1])]) < _MIN_SHARPNESS:
         return Verdict(
             False, confidence / 3, "the contours run one way, so the images could slide along them"
         )

@@ -74,6 +74,6 @@ def write_image(path: str | os.PathLike[str], picture: np.ndarray) -> None:
     path = Path(path)
     if not cv2.haveImageWriter("picture" + path.suffix):
         raise InputError(f"{path}: cannot write this format; use .png, .jpg or .tif")
-    stored = picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2BGR)
+    stored = picture if picture.ndim == 2 else np.ascontiguousarray(picture[..., ::-1])
     quality = [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY] if path.suffix.lower() in (".jpg", ".jpeg") else []
     path.write_bytes(cv2.imencode(path.suffix, stored, quality)[1].tobytes())

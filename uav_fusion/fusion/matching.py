@@ -1,0 +1,139 @@
+"""The method's outline: search a coarse partition, check the best guesses on a finer one, polish, judge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uav_fusion.fusion.docking import DockedPair
+from uav_fusion.fusion.fields import Background
+from uav_fusion.fusion.prior import Prior
+from uav_fusion.fusion.refinement import RADIUS_CELLS, Fit, Step, refined
+from uav_fusion.fusion.search import candidates
+from uav_fusion.fusion.verdict import Verdict, bar, judged
+from uav_fusion.fusion.windows import Window, open_windows, windows_near
+from uav_fusion.settings.fusion import RegistrationSettings
+
+_CANDIDATES = 4
+# A guess is checked if it scores this share of the best guess; once one has passed, only a close rival is.
+_CANDIDATE_SHARE = 0.72
+_RIVAL_SHARE = 0.82
+_PROMISING = 1.5
+_UNSETTLED_CELLS = 1.0
+_MIN_POLISH_SCORE = 4.0
+# A loose prior may sit on the wrong row of houses, so without a search it must clear the bar of a vast one.
+_LOOSE_PRIOR_TRIES = 100_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The partition that is searched, the step whose score is judged, and the steps that follow it.
+
+    The search cuts the smaller image into `search_cells` squared. If the likeliest window gives nothing,
+    it is searched again with `retry_cells`. A step is repeated up to `rounds` times while it keeps moving.
+    """
+
+    background: Background
+    search_clusters: int
+    search_cells: int
+    retry_cells: int
+    rounds: int
+    check: Step
+    polish: tuple[Step, ...]
+
+
+FOR_RADAR = Schedule(
+    background=Background(21, 0.75),
+    search_clusters=9,
+    search_cells=52,
+    retry_cells=76,
+    rounds=2,
+    check=Step(clusters=18, cells=80, patch_cells=10, freedoms=6, min_gain=0.18),
+    polish=(Step(clusters=36, cells=128, patch_cells=16, freedoms=6, min_gain=0.12),),
+)
+FOR_PHOTOS = Schedule(
+    background=Background(9, 1.0),
+    search_clusters=9,
+    search_cells=52,
+    retry_cells=32,
+    rounds=4,
+    check=Step(clusters=18, cells=80, patch_cells=10, freedoms=8, min_gain=0.05),
+    polish=(
+        Step(clusters=36, cells=128, patch_cells=12, freedoms=8, min_gain=0.0),
+        Step(clusters=72, cells=224, patch_cells=16, freedoms=8, min_gain=0.0),
+    ),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    fit: Fit
+    verdict: Verdict
+    partitions: tuple[int, ...]
+
+
+def matched(
+    pair: DockedPair, prior: Prior | None, settings: RegistrationSettings, schedule: Schedule
+) -> Match | None:
+    """The best match, accepted or not. None when no transform in range leaves enough overlap."""
+    if prior is None:
+        return _searched(pair, open_windows(pair.reference, pair.moving, settings), schedule)
+    return _confirmed(pair, prior, schedule) or _searched(
+        pair, windows_near(prior, pair.reference, pair.moving, settings), schedule
+    )
+
+
+def _confirmed(pair: DockedPair, prior: Prior, schedule: Schedule) -> Match | None:
+    """The match with no search, if the prior is close already."""
+    fit = refined(pair, prior.transform, schedule.check)
+    if fit is None or fit.moved_cells > RADIUS_CELLS / 2:
+        return None
+    tight = prior.radius_px is not None and prior.radius_px <= RADIUS_CELLS * fit.cell_px
+    tries = 1 if tight else _LOOSE_PRIOR_TRIES
+    return _concluded(pair, [fit], tries, schedule, ()) if fit.score >= bar(tries) else None
+
+
+def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -> Match | None:
+    """Search one window after another, until a fit beats chance."""
+    fits: list[Fit] = []
+    tries = 0
+    passes = [(window, schedule.search_cells) for window in windows]
+    passes.insert(1, (windows[0], schedule.retry_cells))
+    for window, cells in passes:
+        tries += len(window.turns_rad) * len(window.scales)
+        found = candidates(pair, window, schedule.search_clusters, cells, _CANDIDATES)
+        passed = False
+        for score, guess in found:
+            if score < (_RIVAL_SHARE if passed else _CANDIDATE_SHARE) * found[0][0]:
+                break
+            if fit := _settled(pair, guess, schedule.check, schedule.rounds, bar(tries) - _PROMISING):
+                fits.append(fit)
+                passed |= fit.score >= bar(tries)
+        if passed:
+            break
+    fits.sort(key=lambda fit: -fit.score)
+    return _concluded(pair, fits, tries, schedule, (schedule.search_clusters,)) if fits else None
+
+
+def _settled(pair: DockedPair, guess: np.ndarray, step: Step, rounds: int, min_score: float) -> Fit | None:
+    """Refine again while the fit is promising and still on the move."""
+    fit = refined(pair, guess, step)
+    for _ in range(rounds - 1):
+        if fit is None or fit.score < min_score or fit.moved_cells < _UNSETTLED_CELLS:
+            break
+        fit = refined(pair, fit.transform, step)
+    return fit
+
+
+def _concluded(
+    pair: DockedPair, fits: Sequence[Fit], tries: int, schedule: Schedule, searched: tuple[int, ...]
+) -> Match:
+    """Polish and judge the first of `fits`."""
+    chain = [fits[0]]
+    for step in schedule.polish:
+        finer = _settled(pair, chain[-1].transform, step, schedule.rounds, _MIN_POLISH_SCORE)
+        if finer is None or finer.score < _MIN_POLISH_SCORE:
+            break
+        chain.append(finer)
+    partitions = searched + tuple(step.clusters for step in (schedule.check, *schedule.polish)[: len(chain)])
+    return Match(chain[-1], judged(chain[0], chain[1:], fits[1:], tries), partitions)
