@@ -122,7 +122,7 @@ def report_delay(page, mission):
         from_mapped_s.append(shown_at_s() - mapped_at_s)
     for name, delays_s in (("the mission's change", from_mapped_s), ("a keyframe's arrival", from_arrival_s)):
         print(
-            f"from {name} to the screen: median {statistics.median(delays_s):.2f} s, worst {max(delays_s):.2f} s"
+            f"{name} to the screen: median {statistics.median(delays_s):.2f} s, worst {max(delays_s):.2f} s"
         )
 
 

@@ -39,7 +39,11 @@ export function setFacts(list, facts) {
 }
 
 export function setLines(parent, lines, tag, className = "") {
-  setChildren(parent, lines.map((line) => [line]), (line) => make(tag, { className }, line));
+  setChildren(
+    parent,
+    lines.map((line) => [line]),
+    (line) => make(tag, { className }, line),
+  );
 }
 
 /** One request at a time, so that on a slow link pictures are skipped and not all cut short. */

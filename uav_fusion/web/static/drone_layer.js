@@ -55,9 +55,13 @@ export class DroneLayer {
       track: L.polyline([], { ...passive, weight: 3, dashArray: "0.1 7" }),
       casing: L.polygon([], { ...passive, weight: 4, fill: false, color: INK, opacity: 0.55 }),
       footprint: L.polygon([], { ...passive, weight: 2, fill: false }),
-      marker: L.marker([0, 0], { ...passive, icon: L.divIcon({ html: icon, className: "", iconSize: [30, 30] }) }),
+      marker: L.marker([0, 0], {
+        ...passive,
+        icon: L.divIcon({ html: icon, className: "", iconSize: [30, 30] }),
+      }),
     };
-    for (const layer of [drone.track, drone.casing, drone.footprint, drone.marker]) this.#group.addLayer(layer);
+    for (const layer of [drone.track, drone.casing, drone.footprint, drone.marker])
+      this.#group.addLayer(layer);
     this.#drones.set(name, drone);
     return drone;
   }

@@ -32,7 +32,14 @@ export class ElementLayer {
     this.#onPaper = onPaper;
     map.createPane("elements").style.zIndex = 350;
     // This overlay takes any node, and moves and scales it with the map until it is drawn again.
-    this.#overlay = L.svgOverlay(this.#canvas, [[0, 0], [0, 0]], { pane: "elements" }).addTo(map);
+    this.#overlay = L.svgOverlay(
+      this.#canvas,
+      [
+        [0, 0],
+        [0, 0],
+      ],
+      { pane: "elements" },
+    ).addTo(map);
     map.on("moveend", () => this.#cover());
   }
 
@@ -60,8 +67,14 @@ export class ElementLayer {
     context.clip();
     context.clearRect(left, top, right - left, bottom - top);
     context.scale(density, density);
-    const inView = grown([left, top, right, bottom].map((value) => value / density), PEN_REACH_PX);
-    this.#draw(context, inView.map((value, side) => (value + (side % 2 ? origin.y : origin.x)) / scale));
+    const inView = grown(
+      [left, top, right, bottom].map((value) => value / density),
+      PEN_REACH_PX,
+    );
+    this.#draw(
+      context,
+      inView.map((value, side) => (value + (side % 2 ? origin.y : origin.x)) / scale),
+    );
     context.restore();
   }
 
@@ -73,7 +86,8 @@ export class ElementLayer {
     const density = this.#onPaper ? 3 : Math.min(devicePixelRatio, 2);
     this.#grid = { origin, size, density, scale: 2 ** map.getZoom() };
     const [width, height] = [Math.round(size.x * density), Math.round(size.y * density)];
-    if (width !== this.#canvas.width || height !== this.#canvas.height) Object.assign(this.#canvas, { width, height });
+    if (width !== this.#canvas.width || height !== this.#canvas.height)
+      Object.assign(this.#canvas, { width, height });
     this.#overlay.setBounds(L.latLngBounds(map.unproject(origin), map.unproject(origin.add(size))));
     this.redraw();
   }

@@ -30,7 +30,8 @@ export function reasonsOf({ properties: known }) {
     known.class === "change" && "it differs from an earlier flight, or from the archive",
     isInferred(known)
       ? "its surface was hidden, and the road is carried on from what was seen"
-      : known.views && (known.views > 1 ? `found in ${count(known.views)} views${by}` : `found in only one view${by}`),
+      : known.views &&
+        (known.views > 1 ? `found in ${count(known.views)} views${by}` : `found in only one view${by}`),
     known.radar_support != null && `the radar shows ${echo}`,
   ]
     .filter(Boolean)

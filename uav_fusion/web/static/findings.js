@@ -36,11 +36,18 @@ export function findings() {
   }));
 }
 
-const pin = ({ number, isChange }) => make("span", { className: isChange ? "pin change" : "pin" }, String(number));
+const pin = ({ number, isChange }) =>
+  make("span", { className: isChange ? "pin change" : "pin" }, String(number));
 
 export function findingRow(tag, finding) {
   const { name, note, place } = finding;
-  const text = make("div", {}, make("b", {}, name), note && make("q", {}, note), make("small", {}, position(place)));
+  const text = make(
+    "div",
+    {},
+    make("b", {}, name),
+    note && make("q", {}, note),
+    make("small", {}, position(place)),
+  );
   return make(tag, { className: "finding" }, pin(finding), text);
 }
 
@@ -64,17 +71,29 @@ export class FindingsPanel {
     const all = findings();
     const listed = all.slice(0, MAX_LISTED);
     const hint = "Changes are listed here, and whatever you confirm, note or mark on the map.";
-    const more = all.length > listed.length ? `${count(all.length - listed.length)} more are in the exports.` : "";
+    const more =
+      all.length > listed.length ? `${count(all.length - listed.length)} more are in the exports.` : "";
     setText(find("#findings-more"), all.length ? more : hint);
-    if (this.#shown === (this.#shown = JSON.stringify(listed))) return;
+    if (this.#shown === JSON.stringify(listed)) return;
+    this.#shown = JSON.stringify(listed);
 
     const row = (_, finding) =>
-      make("li", {}, Object.assign(findingRow("button", finding), { onclick: () => this.#onOpen(finding, true) }));
+      make(
+        "li",
+        {},
+        Object.assign(findingRow("button", finding), { onclick: () => this.#onOpen(finding, true) }),
+      );
     const keyOf = (finding) => JSON.stringify({ ...finding, place: position(finding.place) });
-    setChildren(find("#findings"), listed.map((finding) => [keyOf(finding), finding]), row);
+    setChildren(
+      find("#findings"),
+      listed.map((finding) => [keyOf(finding), finding]),
+      row,
+    );
     this.#pins.clearLayers();
     for (const finding of listed) {
-      findingMarker(finding).on("click", () => this.#onOpen(finding, false)).addTo(this.#pins);
+      findingMarker(finding)
+        .on("click", () => this.#onOpen(finding, false))
+        .addTo(this.#pins);
     }
   }
 }

@@ -8,7 +8,8 @@ import { ago, bitRate, count, measure, sensorName, sentence } from "./words.js";
 const LEVEL_NAMES = { ok: "OK", warn: "Check", error: "Fault", stale: "Stale" };
 
 export function showFleet({ live, drones, warnings }) {
-  const none = Object.keys(drones).length || warnings.length ? [] : ["no drone has been heard; check the radio"];
+  const none =
+    Object.keys(drones).length || warnings.length ? [] : ["no drone has been heard; check the radio"];
   find("#fleet").hidden = !live;
   setLines(find("#ground-warnings"), [...warnings, ...none].map(sentence), "p", "warning");
   const entries = Object.entries(drones).map(([name, drone], index) => [name, { ...drone, index }]);
@@ -28,7 +29,13 @@ function createCard(name) {
 }
 
 function updateCard(card, drone, name) {
-  const [{ children: [picture, label, badge] }, figures, warnings] = card.children;
+  const [
+    {
+      children: [picture, label, badge],
+    },
+    figures,
+    warnings,
+  ] = card.children;
   const frames = Object.entries(drone.frames);
   const heard = drone.contact_s == null ? "never heard" : `heard ${ago(drone.contact_s)}`;
   card.dataset.level = badge.dataset.level = drone.level;
@@ -39,7 +46,7 @@ function updateCard(card, drone, name) {
   picture.hidden = !frames.length;
   if (frames.length) setPicture(picture.firstChild, `${frameAddress(name, ...frames[0])}&small`);
   setFacts(figures, {
-    "Frame rate": measure(drone.rate_hz, "Hz", 1) ?? "–",
+    Frames: measure(drone.rate_hz, "Hz", 1) ?? "–",
     Latency: measure(drone.latency_ms, "ms") ?? "–",
     Link: bitRate(drone.link_kbit_s) ?? "–",
     Backlog: count(drone.backlog) ?? "–",

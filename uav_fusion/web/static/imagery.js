@@ -51,7 +51,10 @@ export class Imagery {
 
   #setBaseMap(address) {
     this.#baseMap?.remove();
-    const credit = `Base map: ${address.split("/")[2]?.replace("{s}.", "").replace(/.*@|[^\w.:-]/g, "")}`;
+    const credit = `Base map: ${address
+      .split("/")[2]
+      ?.replace("{s}.", "")
+      .replace(/.*@|[^\w.:-]/g, "")}`;
     const options = { maxZoom: MAX_ZOOM, maxNativeZoom: BASE_MAP_ZOOM, attribution: credit };
     this.#baseMap = address ? L.tileLayer(address, options).addTo(this.#map) : null;
   }
@@ -76,7 +79,10 @@ export class Imagery {
     const swiping = !find("#swipe").hidden;
     const { x } = this.#map.containerPointToLayerPoint([(this.#map.getSize().x * choices.swipe) / 100, 0]);
     const far = 1e6;
-    for (const [side, edge] of [["left", -far], ["right", far]]) {
+    for (const [side, edge] of [
+      ["left", -far],
+      ["right", far],
+    ]) {
       const corners = `${x}px ${-far}px, ${x}px ${far}px, ${edge}px ${far}px, ${edge}px ${-far}px`;
       this.#map.getPane(side).style.clipPath = swiping ? `polygon(${corners})` : "";
     }

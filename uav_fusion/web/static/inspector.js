@@ -64,7 +64,9 @@ export class Inspector {
   async mark(latlng) {
     const response = await send("POST", "reviews", lonLat(latlng));
     if (!response) return;
-    await this.open({ review: { ...(await response.json()), ...lonLat(latlng), class_name: "mark", note: "" } });
+    await this.open({
+      review: { ...(await response.json()), ...lonLat(latlng), class_name: "mark", note: "" },
+    });
     this.#note.focus();
   }
 
@@ -75,7 +77,10 @@ export class Inspector {
     const [element, review] = [this.#element, this.#review];
     const gone = element && !mission.elements.has(element.id) ? " (withdrawn)" : "";
     setText(find("#inspector-title"), element ? title(element.properties) + gone : markTitle(review));
-    const markFacts = () => ({ Position: position(latLng([review.lon, review.lat])), Marked: utc(review.time) });
+    const markFacts = () => ({
+      Position: position(latLng([review.lon, review.lat])),
+      Marked: utc(review.time),
+    });
     setFacts(find("#facts"), element ? factsOf(element) : markFacts());
     setLines(find("#reasons"), element ? reasonsOf(element) : [], "li");
 
@@ -83,14 +88,16 @@ export class Inspector {
     find("#remove-mark").hidden = Boolean(element);
     find("#save-note").hidden = !this.#edited;
     for (const button of this.#verdicts) button.ariaPressed = review?.verdict === button.value;
-    if (!this.#edited && this.#note.value.trim() !== (review?.note ?? "")) this.#note.value = review?.note ?? "";
+    if (!this.#edited && this.#note.value.trim() !== (review?.note ?? ""))
+      this.#note.value = review?.note ?? "";
   }
 
   /** An element that is withdrawn while its card is open stays on the card. */
   #catchUp() {
     this.#element = mission.elements.get(this.#element?.id) ?? this.#element;
     const heard =
-      mission.reviewsByElement.get(this.#element?.id) ?? mission.reviews.find(({ id }) => id === this.#review?.id);
+      mission.reviewsByElement.get(this.#element?.id) ??
+      mission.reviews.find(({ id }) => id === this.#review?.id);
     if (JSON.stringify(heard) === this.#lastHeard) return;
     this.#lastHeard = JSON.stringify(heard);
     if (heard || this.#element) this.#review = heard;

@@ -15,7 +15,13 @@ const FIT_MARGIN_PX = 28;
 const MAX_FIT_ZOOM = 20;
 
 export function createMap(container, options = {}) {
-  const map = L.map(container, { zoomControl: false, zoomSnap: 0, maxZoom: MAX_ZOOM, minZoom: 2, ...options });
+  const map = L.map(container, {
+    zoomControl: false,
+    zoomSnap: 0,
+    maxZoom: MAX_ZOOM,
+    minZoom: 2,
+    ...options,
+  });
   map.attributionControl.setPrefix(false);
   L.control.scale({ position: "bottomright", imperial: false, maxWidth: 150 }).addTo(map);
   return map.setView([0, 0], 2);
@@ -30,7 +36,8 @@ export class MapView {
   constructor({ onPick, onMark }) {
     const { map } = this;
     const container = map.getContainer();
-    const under = (latlng, reachPx = POINTER_REACH_PX) => elementAt(project(latlng), reachPx / 2 ** map.getZoom());
+    const under = (latlng, reachPx = POINTER_REACH_PX) =>
+      elementAt(project(latlng), reachPx / 2 ** map.getZoom());
     const pick = (latlng, reachPx) => {
       if (!this.#marking) return onPick(under(latlng, reachPx));
       this.setMarking(false);

@@ -65,7 +65,11 @@ export function elementAt(point, reach) {
   const size = ({ box }) => box[2] - box[0] + box[3] - box[1];
   const [best] = [...mission.elements.values()]
     .filter((element) => touches(element.box, around) && isShown(element))
-    .map((element) => ({ element, gap: distance(element, point), isLine: element.properties.class === "line" }))
+    .map((element) => ({
+      element,
+      gap: distance(element, point),
+      isLine: element.properties.class === "line",
+    }))
     .filter(({ gap }) => gap <= reach)
     .sort((a, b) => a.isLine - b.isLine || a.gap - b.gap || size(a.element) - size(b.element));
   return best?.element;

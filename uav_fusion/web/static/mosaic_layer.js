@@ -32,7 +32,8 @@ export const MosaicLayer = L.GridLayer.extend({
   /** Fetch every tile again, or those that touch any of `areas`, which are Leaflet bounds. */
   refresh(areas) {
     for (const tile of this.tiles.values()) {
-      if (!areas || areas.some((area) => tile.covers.some((bounds) => bounds.intersects(area)))) this.load(tile);
+      if (!areas || areas.some((area) => tile.covers.some((bounds) => bounds.intersects(area))))
+        this.load(tile);
     }
   },
 

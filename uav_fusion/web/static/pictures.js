@@ -11,7 +11,8 @@ export const frameAddress = (drone, sensor, version) =>
   `api/pictures/frame?${new URLSearchParams({ drone, sensor, version })}`;
 
 const fusedAddress = ({ picture }) => `api/pictures/fused?version=${picture}`;
-const sources = (attempt) => attempt.sources.map(([drone, sensor]) => `${drone} ${sensorName(sensor)}`).join(" + ");
+const sources = (attempt) =>
+  attempt.sources.map(([drone, sensor]) => `${drone} ${sensorName(sensor)}`).join(" + ");
 const verdict = ({ accepted }) => (accepted ? `Confidence ${percent(accepted.confidence)}` : "Fused");
 
 function setAsked(value) {
@@ -44,7 +45,8 @@ function showFusion(fusion) {
   // One refusal among many fusions is ordinary, and would only make the panel jump.
   const refusing = refused && (!accepted || accepted.age_s > refused.age_s + 1);
   find("#fusion-refusal").hidden = !refusing;
-  if (refusing) setText(find("#fusion-refusal"), `Refused ${sources(refused)} ${ago(refused.age_s)}: ${refused.reason}`);
+  if (refusing)
+    setText(find("#fusion-refusal"), `Refused ${sources(refused)} ${ago(refused.age_s)}: ${refused.reason}`);
 }
 
 function showGallery({ drones, fusion, paused }) {
@@ -54,14 +56,17 @@ function showGallery({ drones, fusion, paused }) {
       [frameAddress(name, sensor, version), `${name} · ${sensorName(sensor)}`],
     ]),
   );
-  if (fusion?.picture) pictures.unshift(["fused", [fusedAddress(fusion), `Latest fusion · ${verdict(fusion)}`]]);
+  if (fusion?.picture)
+    pictures.unshift(["fused", [fusedAddress(fusion), `Latest fusion · ${verdict(fusion)}`]]);
   const mapless = !mission.totals.bounds;
   const shown = pictures.length > 0 && (asked || mapless);
   find("#gallery").hidden = !shown;
   find("#map-stage").inert = shown;
   find("#to-map").hidden = mapless;
   const placed = paused || Object.values(drones).some(({ place }) => place);
-  const why = placed ? "Nothing is on the map yet." : "No frame has a position, so there is no map. The fleet panel says what is missing.";
+  const why = placed
+    ? "Nothing is on the map yet."
+    : "No frame has a position, so there is no map. The fleet panel says what is missing.";
   setText(find("#gallery-why"), mapless ? why : "The newest frames, with what was found in each.");
   setChildren(
     find("#gallery-grid"),

@@ -59,7 +59,9 @@ export function closeSheet() {
 }
 
 function fillLegend() {
-  const names = ["building", "road", "inferred", "change", "line"].filter((n) => choices[n.replace("inferred", "road")]);
+  const names = ["building", "road", "inferred", "change", "line"].filter(
+    (n) => choices[n.replace("inferred", "road")],
+  );
   const name = (symbol) => (symbol === SYMBOLS.inferred ? "Roads inferred where hidden" : symbol.name);
   find("#sheet-legend").replaceChildren(
     ...names.map((key) => make("span", {}, swatch(SYMBOLS[key]), name(SYMBOLS[key]))),
@@ -74,7 +76,8 @@ function accuracy(layer) {
       ? "The accuracy of positions is not known."
       : `Positions are accurate to about ${length(accuracy_m)} (one standard deviation, estimated), on flat ground.`,
     `Coordinates are latitude and longitude on WGS 84; the map's centre is ${position(map.getCenter())}.`,
-    `Drawn automatically by uav_fusion from ${PICTURES[layer] ?? "pictures"}; what is not confirmed may be wrong or missing.`,
+    `Drawn automatically by uav_fusion from ${PICTURES[layer] ?? "pictures"}.`,
+    "What is not confirmed may be wrong, and things may be missing.",
     choices.confidence ? `Anything under ${choices.confidence}% confidence is left out.` : "",
   ].join(" ");
 }
@@ -85,7 +88,8 @@ function listFindings(pins) {
   const listed = all.filter(({ place }) => map.getBounds().contains(place)).slice(0, MAX_ROWS);
   list.replaceChildren(...listed.map((finding) => findingRow("li", finding)));
   for (;;) {
-    const more = all.length > listed.length ? `${count(all.length - listed.length)} more are not on this sheet.` : "";
+    const more =
+      all.length > listed.length ? `${count(all.length - listed.length)} more are not on this sheet.` : "";
     setText(find("#sheet-more"), all.length ? more : "No changes were found, and nothing was marked.");
     if (side.scrollHeight <= side.clientHeight || !listed.pop()) break;
     list.lastChild.remove();

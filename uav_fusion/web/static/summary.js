@@ -47,7 +47,8 @@ function setState(level, word, alarm = "") {
 }
 
 export function showState({ live, paused }) {
-  if (paused) setState("warn", "Paused", "Mapping is paused. New frames are shown, and are not put on the map.");
+  if (paused)
+    setState("warn", "Paused", "Mapping is paused. New frames are shown, and are not put on the map.");
   else setState(live ? "ok" : "idle", live ? "Live" : "Recorded");
   Object.assign(find("#pause"), { hidden: !live, ariaPressed: paused });
   setText(find("#pause span"), paused ? "Resume mapping" : "Pause mapping");
@@ -60,6 +61,8 @@ export function showState({ live, paused }) {
 }
 
 export function showLost() {
-  const alarm = "The station does not answer, so what you see is out of date. Check that it is running, and this device's network. The page reconnects by itself.";
+  const alarm =
+    "The station does not answer, so what you see is out of date. " +
+    "Check that it is running, and this device's network. The page reconnects by itself.";
   setState("stale", "Offline", alarm);
 }

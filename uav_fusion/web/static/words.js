@@ -8,7 +8,8 @@ export const LAYER_NAMES = { optical: "Optical", sar: "SAR", fused: "Fused" };
 
 export const count = known(number);
 export const percent = known((share) => `${Math.round(100 * share)}%`);
-export const measure = (value, unit, decimals) => (value == null ? null : `${number(value, decimals)} ${unit}`);
+export const measure = (value, unit, decimals) =>
+  value == null ? null : `${number(value, decimals)} ${unit}`;
 export const utc = known((iso) => `${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`);
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -22,7 +23,9 @@ export const area = known((m2) => {
   return m2 >= 1e4 ? measure(m2 / 1e4, "ha", 1) : measure(m2, "m²");
 });
 
-export const bitRate = known((kbit) => (kbit < 1000 ? measure(kbit, "kbit/s") : measure(kbit / 1000, "Mbit/s", 1)));
+export const bitRate = known((kbit) =>
+  kbit < 1000 ? measure(kbit, "kbit/s") : measure(kbit / 1000, "Mbit/s", 1),
+);
 
 export const ago = known((s) => {
   if (s < 2) return "just now";
