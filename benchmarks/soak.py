@@ -33,7 +33,7 @@ def main(minutes: float) -> None:
     settled, last = (np.median(samples[end - WINDOW_S : end], axis=0) for end in (SETTLED_S, len(samples)))
     for name, before, after in zip(nodes, settled, last, strict=True):
         print(
-            f"{name}: {before:.0f} MB after two minutes, {after:.0f} MB at the end ({after / before - 1:+.1%})"
+            f"{name}: {before:.0f} MB at two minutes, {after:.0f} MB at the end ({after / before - 1:+.1%})"
         )
 
 

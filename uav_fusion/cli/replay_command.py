@@ -1,6 +1,7 @@
 """`uav-fusion replay`"""
 
 import argparse
+import sys
 from pathlib import Path
 
 from uav_fusion.cli.flags import add_flags, add_remap_flag, settings_from
@@ -27,5 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_fusion.ros.player import play
 
     with Bag(args.bag) as bag:
+        for warning in bag.warnings:
+            print(f"uav-fusion: {warning}", file=sys.stderr)
         play(bag, bag.renamed(dict(args.remap)), pace.rate, pace.wait, stop)
     return 0
