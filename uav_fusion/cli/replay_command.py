@@ -1,6 +1,7 @@
 """`uav-fusion replay`"""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 
@@ -12,17 +13,20 @@ uav-fusion replay flight/
 uav-fusion replay flight.mcap --rate 4 --remap /camera/image_raw:=/alpha/optical/image_raw
 """
 
+# Recorded from a flight, these would pass for live data.
+_OUR_OUTPUT = re.compile(r"/ground_station/.*|.*/link/(keyframes|elements|status|ack)")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a bag folder, or an .mcap, .db3 or .bag file")
     add_remap_flag(parser)
-    add_flags(parser, ReplaySettings, "pace")
+    add_flags(parser, ReplaySettings, "playing")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namessettings) -> int:
     from uav_fusion.ros.lifetime import StopFlag
 
-    stop, pace = StopFlag(), settings_from(args, ReplaySettings)
+    stop, settings = StopFlag(), settings_from(args, ReplaySettings)
 
     from uav_fusion.recordings.bags import Bag
     from uav_fusion.ros.player import play
@@ -30,5 +34,14 @@ def run(args: argparse.Namespace) -> int:
     with Bag(args.bag) as bag:
         for warning in bag.warnings:
             print(f"uav-fusion: {warning}", file=sys.stderr)
-        play(bag, bag.renamed(dict(args.remap)), pace.rate, pace.wait, stop)
+        names = {
+            topic: name
+            for topic, name in bag.renamed(dict(args.remap)).items()
+            if settings.outputs or not _OUR_OUTPUT.fullmatch(name)
+        }
+        if left_out := len(bag.topics) - len(names):
+            print(
+                f"leaving out {left_out} topics that our nodes wrote; --outputs plays them", file=sys.stderr
+            )
+        play(bag, names, settings.rate, settings.wait, stop)
     return 0

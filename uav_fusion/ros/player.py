@@ -19,7 +19,9 @@ _FLUSH_S = 2
 
 def play(bag: Bag, names: Mapping[str, str], rate: float, wait_s: float, stop: StopFlag) -> None:
     """Publish each topic in `names` under its name there, once the images have listeners."""
-    images = bag.image_topics()
+    images = [topic for topic in bag.image_topics() if topic in names]
+    if not images:
+        raise InputError(f"{bag.path} holds no images but our nodes' own; --outputs plays those")
     with ros_context() as rclpy:
         from rclpy.duration import Duration
 

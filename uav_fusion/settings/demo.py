@@ -18,3 +18,4 @@ class DemoSettings(Settings):
 class ReplaySettings(Settings):
     rate: float = setting(1.0, "speed, as a multiple of real time", limits=(0.001, 10_000))
     wait: float = setting(10.0, "seconds to wait for subscribers before starting", limits=(0, 86_400))
+    outputs: bool = setting(False, "also publish recorded link and /ground_station topics")
