@@ -110,6 +110,20 @@ def f_score(found, weights, bias):
     return np.max(2 * precision * recall / (precision + recall))
 
 
+def pieces_of_shaded_edges(**options):
+    """The mean number of lines on a drawn 400 px edge, whose contrast fades out at five places for 3-6 px."""
+    random, counts = np.random.default_rng(0), []
+    y, x = np.indices((240, 400))
+    for slope in np.linspace(-0.5, 0.5, 30):
+        contrast = np.full(400, 60.0)
+        for start in range(60, 360, 60):
+            contrast[start : start + random.integers(3, 7)] = 0
+        grey = 128 + contrast * np.clip(y - 120 - slope * (x - 200), -0.5, 0.5) + random.normal(0, 4, x.shape)
+        [(_, lines, _)] = find([Tile("drawn", np.uint8(grey), x < 0, x < 0)], **options)
+        counts.append((np.abs(lines[:, 1::2] - 120 - slope * (lines[:, ::2] - 200)).max(axis=1) < 2).sum())
+    return np.mean(counts)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data/dev"))
@@ -124,7 +138,7 @@ def main():
         return
 
     tiles = read_tiles(args.data)
-    print(f"{'walkers':34}F-score  mean length px")
+    print(f"{'walkers':30}F-score  on the training tiles  mean length px  pieces of a shaded edge")
     for label, options in {
         "greedy, no pheromone": {"walk": greedy_trails},
         "1 round (no pheromone yet)": {"rounds": 1},
@@ -132,9 +146,11 @@ def main():
         "2 rounds (default)": {},
         "5 rounds": {"rounds": 5},
     }.items():
-        found = find(tiles, **options)
+        found, seen = find(tiles, **options), find(training, **options)
+        weights, bias = fit(seen, names)
         length = np.concatenate([lengths_of(lines) for _, lines, _ in found]).mean()
-        print(f"{label:34}{f_score(found, *fit(find(training, **options), names)):7.3f}  {length:.1f}")
+        scores = f"{f_score(found, weights, bias):7.3f}  {f_score(seen, weights, bias):21.3f}"
+        print(f"{label:30}{scores}  {length:14.1f}  {pieces_of_shaded_edges(**options):23.1f}")
 
     found = find(tiles)
     print(f"\n{'cue':20}with strength alone  all but this")

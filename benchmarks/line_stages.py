@@ -47,15 +47,15 @@ def main():
     for name, values in seconds.items():
         print(f"{name:30}{1e3 * np.median(values):5.1f} ms")
 
-    nine = np.vstack([np.hstack(frames[row : row + 3]) for row in (0, 3, 6)])
-    for _ in range(3):
-        timed("apart", lambda: [segment(frame) for frame in frames[:9]])
-        timed("joined", segment, nine)
+    for frame in frames:
+        tenfold = np.tile(frame, (2, 5, 1))
+        timed("once", segment, frame)
+        timed("tenfold", segment, tenfold)
     tracemalloc.start()
-    segment(nine)
-    per_pixel = tracemalloc.get_traced_memory()[1] / nine[..., 0].size
-    ratio = 9 * min(seconds["joined"]) / min(seconds["apart"])
-    print(f"9 times the pixels: {ratio:.1f} times the time, {per_pixel:.0f} bytes a pixel")
+    segment(tenfold)
+    per_pixel = tracemalloc.get_traced_memory()[1] / tenfold[..., 0].size
+    ratio = sum(seconds["tenfold"]) / sum(seconds["once"])
+    print(f"ten times the pixels: {ratio:.1f} times the time, {per_pixel:.0f} bytes a pixel")
 
 
 if __name__ == "__main__":

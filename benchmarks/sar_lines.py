@@ -70,6 +70,7 @@ def main():
         taken_for_sar += [segment(image).kind == "sar" for image in (sar, grey)]
         for name, lines in {
             "ants": ours,
+            "ants, 1 round": segment(sar, kind="sar", rounds=1).lines,
             "canny": segment(sar, kind="sar", method="canny").lines,
             "ants, as if optical": segment(sar, kind="optical").lines,
             "LSD": lsd(sar),

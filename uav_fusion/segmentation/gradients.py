@@ -19,7 +19,7 @@ SKEW = 1.6
 
 _PROBE_PX = 3.5
 _LASTING = 0.15  # The share of a ridge's contrast that must be left `_PROBE_PX` along it.
-_BAND_ROWS = 48
+_TILE_ROWS, _TILE_COLUMNS = 48, 1280
 _FLOOR_RANGE = (1.5 * LEVEL, 12.0 * LEVEL)
 _FLOOR = 0.9  # Of the median magnitude, so that exposure changes neither the result nor the time.
 _RIDGE = 2.0  # Of the floor.
@@ -40,9 +40,12 @@ class Field:
         return self.in_order(indices, np.clip(15 - np.log2(energies / least**2), 0, 15).astype(np.uint8))
 
     def in_order(self, indices: np.ndarray, grades: np.ndarray) -> np.ndarray:
-        """Flat indices by rising grade (0..15), within bands of rows small enough to stay in the cache."""
-        bands = indices // (_BAND_ROWS * self.usable.shape[1])
-        return indices[np.argsort((16 * bands + grades).astype(np.uint16), kind="stable")]
+        """Flat indices by rising grade (0..15), within tiles small enough to stay in the cache."""
+        width = self.usable.shape[1]
+        tiles = indices // (_TILE_ROWS * width)
+        if width > _TILE_COLUMNS:
+            tiles = tiles * (width // _TILE_COLUMNS + 1) + indices % width // _TILE_COLUMNS
+        return indices[np.argsort((16 * tiles + grades).astype(np.uint16), kind="stable")]
 
 
 def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
@@ -50,7 +53,8 @@ def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
     height, width, channels = picture.shape
     planes = scratch("planes", (channels, height, width), np.uint8)
     cv2.split(picture, list(planes))
-    gradient = _strongest_gradient(planes)
+    gradient = np.zeros((height, width, 2), np.int16)  # Unlike numba, NumPy asks for huge pages.
+    _strongest_gradient(planes, gradient)
     if not usable.all():
         gradient.view(np.int32)[..., 0] *= usable
     step = max(1, int(np.sqrt(usable.size / 4096))) | 1
@@ -60,9 +64,8 @@ def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
 
 
 @kernel
-def _strongest_gradient(planes: np.ndarray) -> np.ndarray:
+def _strongest_gradient(planes: np.ndarray, gradient: np.ndarray) -> None:
     channels, height, width = planes.shape
-    gradient = np.zeros((height, width, 2), np.int16)
     smooth, slope = np.empty(width, np.int16), np.empty(width, np.int16)
     best_x, best_y, best = np.empty(width, np.int16), np.empty(width, np.int16), np.empty(width, np.float32)
     for y in range(2, height - 2):
@@ -85,7 +88,6 @@ def _strongest_gradient(planes: np.ndarray) -> np.ndarray:
         for x in range(width - 4):
             row[2 * x + 4] = best_x[x]
             row[2 * x + 5] = best_y[x]
-    return gradient
 
 
 @kernel

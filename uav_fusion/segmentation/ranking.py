@@ -6,16 +6,16 @@ import numpy as np
 
 # Printed by `python benchmarks/line_cues.py --fit`.
 WEIGHTS = {
-    "strength": (0.615,),
-    "light and shadow": (0.92, -0.051, 0.609),
-    "unlike colours": (1.048, 0.843),
-    "greenery": (-5.215, -4.228, -6.988),
-    "roof colours": (0.961, -3.515, 0.779),
-    "smooth sides": (-0.19, -0.141, 0.158, 0.108),
-    "corners": (1.067, 0.782, -0.727, 0.217),
-    "corners nearby": (4.48,),
+    "strength": (0.586,),
+    "light and shadow": (0.918, -0.041, 0.624),
+    "unlike colours": (0.983, 0.86),
+    "greenery": (-5.189, -4.169, -6.927),
+    "roof colours": (1.009, -3.553, 0.803),
+    "smooth sides": (-0.178, -0.151, 0.189, 0.089),
+    "corners": (1.093, 0.845, -0.792, 0.21),
+    "corners nearby": (4.543,),
 }
-BIAS = -6.701
+BIAS = -6.695
 
 
 def confidences(

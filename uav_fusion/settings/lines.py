@@ -13,7 +13,7 @@ class LineSettings(Settings):
 
     method: str = setting("ants", "what finds the contours", choices=("ants", "canny"), live=True)
     alpha: float = setting(2.0, "α, the weight of pheromone in an ant's choice", limits=(0, 8), live=True)
-    beta: float = setting(2.0, "β, the weight of a step's attractiveness", limits=(0, 8), live=True)
+    beta: float = setting(4.0, "β, the weight of a step's attractiveness", limits=(0, 8), live=True)
     evaporation: float = setting(0.1, "ρ, the share of pheromone lost each round", limits=(0, 1), live=True)
     initial_pheromone: float = setting(
         0.1, "F₀, the pheromone on every pixel at first; trails reach 1", limits=(0.001, 1), live=True
