@@ -9,16 +9,16 @@ import numpy as np
 
 from uav_fusion.clustering import cluster
 from uav_fusion.fusion.geometry import area, corners, mapped
-from uav_fusion.fusion.pictures import picture_of
+from uav_fusion.fusion.pictures import Picture
 from uav_fusion.fusion.prior import checked_transform
-from uav_fusion.imaging.arrays import valid_mask
-from uav_fusion.imaging.resizing import reduced, size_change, size_of
+from uav_fusion.imaging.resizing import size_change, size_of
 from uav_fusion.imaging.sar import lee_filter
 from uav_fusion.settings.fusion import BlendSettings
 
 TURQUOISE = (64, 224, 208)
 
 _DEFAULTS = BlendSettings()
+_ALIASING_SCALE = 0.7
 _CHECKER_SQUARES = 8
 _CONTOUR_CLUSTERS = 3
 _CONTOUR_SIDE_PX = 512
@@ -28,10 +28,9 @@ _DETAIL_SPREAD = 50
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """An 8-bit picture of one kind, and the transform from its pixels to the canvas."""
+    """A picture, and the transform from its pixels to the canvas."""
 
-    picture: np.ndarray
-    kind: str
+    picture: Picture
     transform: np.ndarray
 
 
@@ -51,11 +50,9 @@ def blend(
     settings: BlendSettings = _DEFAULTS,
 ) -> np.ndarray:
     """An RGB picture of `reference`'s size, given the `transform` from `moving`'s pixels to its own."""
-    base = Placed(picture_of(reference, reference_kind, "reference"), reference_kind, np.eye(3))
-    over = Placed(
-        picture_of(moving, moving_kind, "moving"), moving_kind, checked_transform(transform, "transform")
-    )
-    return composed([base, over], size_of(base.picture), settings)
+    base = Placed(Picture.of(reference, reference_kind, "reference"), np.eye(3))
+    over = Placed(Picture.of(moving, moving_kind, "moving"), checked_transform(transform, "transform"))
+    return composed([base, over], base.picture.size, settings)
 
 
 def composed(images: Sequence[Placed], size: tuple[int, int], settings: BlendSettings) -> np.ndarray:
@@ -63,7 +60,7 @@ def composed(images: Sequence[Placed], size: tuple[int, int], settings: BlendSet
 
     Images of its kind make the lower layer and the rest the upper; if all are alike, it lies alone below.
     """
-    others = [image for image in images if image.kind != images[0].kind] or list(images[1:])
+    others = [image for image in images if image.picture.kind != images[0].picture.kind] or list(images[1:])
     lower = _layer([image for image in images if image not in others], size, settings.despeckle)
     upper = _layer(others, size, settings.despeckle)
     both = lower.mask & upper.mask
@@ -72,7 +69,7 @@ def composed(images: Sequence[Placed], size: tuple[int, int], settings: BlendSet
         mixed = cv2.addWeighted(lower.rgb, 1 - settings.weight, upper.rgb, settings.weight, 0)
     elif settings.product == "checkerboard":
         mixed = cv2.copyTo(upper.rgb, _checkers(both), lower.rgb.copy())
-    elif (images[0].kind, others[0].kind) == ("sar", "optical"):
+    elif (images[0].picture.kind, others[0].picture.kind) == ("sar", "optical"):
         mixed = _colourised(upper.rgb, lower.rgb, both)
     else:
         mixed = _colourised(lower.rgb, upper.rgb, both)
@@ -93,18 +90,26 @@ def _layer(images: Sequence[Placed], size: tuple[int, int], despeckle: bool) -> 
 
 
 def _on_canvas(image: Placed, size: tuple[int, int], despeckle: bool) -> _Layer:
-    own_size = size_of(image.picture)
-    scale = math.sqrt(area(mapped(image.transform, corners(own_size))) / math.prod(own_size))
-    # Warping alone would alias a picture that is much finer than the canvas.
-    picture = reduced(image.picture, math.ceil(max(own_size) * scale)) if 0 < scale < 0.7 else image.picture
-    transform = image.transform @ size_change(size_of(picture), own_size)
-    if despeckle and image.kind == "sar":
-        picture = lee_filter(picture)
-    mask = valid_mask(picture).view(np.uint8)
-    if size_of(picture) != size or not np.array_equal(transform, np.eye(3)):
-        mask = (cv2.warpPerspective(mask * np.uint8(255), transform, size) == 255).view(np.uint8)
-        picture = cv2.copyTo(cv2.warpPerspective(picture, transform, size), mask)
-    return _Layer(picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB), mask)
+    pixels, mask, transform = image.picture.pixels, image.picture.valid, image.transform
+    if despeckle and image.picture.kind == "sar":
+        pixels = lee_filter(pixels)
+    if size_of(pixels) != size or not np.array_equal(transform, np.eye(3)):
+        planes = [pixels, mask * np.uint8(255)]
+        own_size = image.picture.size
+        scale = math.sqrt(area(mapped(transform, corners(own_size))) / math.prod(own_size))
+        if 0 < scale < _ALIASING_SCALE:
+            small = (math.ceil(own_size[0] * scale), math.ceil(own_size[1] * scale))
+            planes = [cv2.resize(plane, small, interpolation=cv2.INTER_AREA) for plane in planes]
+            transform = transform @ size_change(small, own_size)
+        pixels, shares = (cv2.warpPerspective(plane, transform, size) for plane in planes)
+        mask = (shares > 127).view(np.uint8)
+        # No-data has darkened the pixels beside it.
+        fringe = np.flatnonzero((shares < 255) & (shares > 0))
+        rows = pixels.reshape(shares.size, -1)
+        rows[fringe] = np.minimum(
+            rows[fringe] * (255 * mask.flat[fringe] / shares.flat[fringe])[:, None], 255
+        )
+    return _Layer(pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB), mask)
 
 
 def _checkers(overlap: np.ndarray) -> np.ndarray:

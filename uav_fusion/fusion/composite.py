@@ -9,12 +9,12 @@ import numpy as np
 from uav_fusion.errors import InputError
 from uav_fusion.fusion.blending import Placed, composed
 from uav_fusion.fusion.geometry import corners, in_front, mapped, similarity
-from uav_fusion.fusion.pictures import picture_of
-from uav_fusion.fusion.prior import Prior
-from uav_fusion.fusion.registration import Registration, register
+from uav_fusion.fusion.pictures import Picture
+from uav_fusion.fusion.prior import Prior, as_prior
+from uav_fusion.fusion.pyramid import Pyramid
+from uav_fusion.fusion.registration import Registration, registered
 from uav_fusion.imaging.arrays import check_size
-from uav_fusion.imaging.resizing import size_of
-from uav_fusion.settings.fusion import FuseSettings, RegistrationSettings
+from uav_fusion.settings.fusion import FuseSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,57 +50,57 @@ def fuse(
     match the reference is tried against those that are placed. `progress` is called as each one is.
     """
     settings = FuseSettings.of(options)
-    if (
-        isinstance(moving, list | tuple)
-        and len(moving)
-        and all(isinstance(one, np.ndarray) and one.ndim > 1 for one in moving)
-    ):
-        images = list(moving)
-        kinds, priors = _each(moving_kind, len(images), "moving_kind"), _each(prior, len(images), "prior")
+    if isinstance(moving, np.ndarray) or not isinstance(moving, Sequence) or not moving:
+        given: list[Any] = [(moving, moving_kind, prior)]
     else:
-        images, kinds, priors = [moving], [moving_kind], [prior]
-    base = Placed(
-        picture_of(reference, reference_kind, "reference", settings.sar_scale), reference_kind, np.eye(3)
-    )
-    pictures = [
-        picture_of(image, kind, "moving", settings.sar_scale)
-        for image, kind in zip(images, kinds, strict=True)
-    ]
-    priors = [one if one is None or isinstance(one, Prior) else Prior(one) for one in priors]
+        kinds, guesses = _each(moving_kind, len(moving), "moving_kind"), _each(prior, len(moving), "prior")
+        given = list(zip(moving, kinds, guesses, strict=True))
+    pictures = [Picture.of(reference, reference_kind, "reference", settings.sar_scale)]
+    pictures += [Picture.of(image, kind, "moving", settings.sar_scale) for image, kind, _ in given]
+    registrations = _registrations(pictures, [as_prior(guess) for _, _, guess in given], settings, progress)
 
-    searching = {name: getattr(settings, name) for name in RegistrationSettings.specs()} | {
-        "sar_scale": "display"
-    }
+    transforms = [np.eye(3)] + [
+        one.transform for one in registrations if one.accepted and one.transform is not None
+    ]
+    if len(transforms) < len(pictures):
+        return Fusion(None, registrations)
+    placed = list(map(Placed, pictures, transforms))
+    union = settings.canvas == "union" or (settings.canvas == "auto" and len(pictures) > 2)
+    origin, size = _canvas(placed) if union else ((0, 0), pictures[0].size)
+    shifted = [Placed(image.picture, similarity(shift=origin) @ image.transform) for image in placed]
+    return Fusion(composed(shifted, size, settings), registrations, origin)
+
+
+def _registrations(
+    pictures: Sequence[Picture],
+    priors: Sequence[Prior | None],
+    settings: FuseSettings,
+    progress: Callable[[], object] | None,
+) -> tuple[Registration, ...]:
+    """Each picture after the first, in the first's pixels. A refusal is the one against the first."""
+    pyramids = [Pyramid(picture) for picture in pictures]
     found: dict[int, Registration] = {}
-    placed = [(0, base)]
-    for number, anchor in placed:  # The list grows as images are placed.
-        for index, (picture, kind, guess) in enumerate(zip(pictures, kinds, priors, strict=True)):
+    anchors = [(0, np.eye(3))]
+    for anchor, to_reference in anchors:  # The list grows as images are placed.
+        for index, prior in enumerate(priors, 1):
             if index in found and found[index].accepted:
                 continue
-            guess = guess and _seen_from(anchor, guess)
-            result = register(
-                anchor.picture,
-                picture,
-                reference_kind=anchor.kind,
-                moving_kind=kind,
-                prior=guess,
-                **searching,
+            result = registered(
+                pyramids[anchor], pyramids[index], prior and _restated(prior, to_reference), settings
             )
-            if result.accepted:
-                found[index] = result = _carried(result, anchor, number)
-                placed.append((index + 1, Placed(picture, kind, result.transform)))
+            found.setdefault(index, result)
+            if result.accepted and result.transform is not None:
+                transform = to_reference @ result.transform
+                pairs = np.stack(
+                    [mapped(to_reference, result.point_pairs[:, 0]), result.point_pairs[:, 1]], axis=1
+                )
+                found[index] = replace(
+                    result, transform=transform / transform[2, 2], point_pairs=pairs, through=anchor
+                )
+                anchors.append((index, transform))
                 if progress:
                     progress()
-            found.setdefault(index, result)
-
-    registrations = tuple(found[index] for index in range(len(pictures)))
-    if len(placed) <= len(pictures):
-        return Fusion(None, registrations)
-    ordered = [image for _, image in sorted(placed, key=lambda entry: entry[0])]
-    union = settings.canvas == "union" or (settings.canvas == "auto" and len(pictures) > 1)
-    origin, size = _canvas(ordered) if union else ((0, 0), size_of(base.picture))
-    shifted = [replace(image, transform=similarity(shift=origin) @ image.transform) for image in ordered]
-    return Fusion(composed(shifted, size, settings), registrations, origin)
+    return tuple(found.values())
 
 
 def _each(given: Any, count: int, name: str) -> list[Any]:
@@ -111,28 +111,19 @@ def _each(given: Any, count: int, name: str) -> list[Any]:
     return list(given)
 
 
-def _seen_from(anchor: Placed, prior: Prior) -> Prior:
-    """A prior in the reference's pixels, restated in `anchor`'s."""
-    scale = float(np.sqrt(abs(np.linalg.det(anchor.transform[:2, :2]))))
-    return Prior(
-        np.linalg.solve(anchor.transform, prior.transform), prior.radius_px and prior.radius_px / scale
-    )
-
-
-def _carried(result: Registration, anchor: Placed, number: int) -> Registration:
-    """A registration to `anchor`, restated in the reference's pixels."""
-    transform = anchor.transform @ result.transform
-    pairs = np.stack([mapped(anchor.transform, result.point_pairs[:, 0]), result.point_pairs[:, 1]], axis=1)
-    return replace(result, transform=transform / transform[2, 2], point_pairs=pairs, through=number)
+def _restated(prior: Prior, to_reference: np.ndarray) -> Prior:
+    """A prior in the reference's pixels, in those of an image that is placed."""
+    scale = float(np.sqrt(abs(np.linalg.det(to_reference / to_reference[2, 2]))))
+    return Prior(np.linalg.solve(to_reference, prior.transform), prior.radius_px and prior.radius_px / scale)
 
 
 def _canvas(images: Sequence[Placed]) -> tuple[tuple[int, int], tuple[int, int]]:
     """The reference's origin on the smallest canvas that holds every image, and that canvas's size."""
-    if not all(in_front(image.transform, corners(size_of(image.picture))) for image in images):
+    if not all(in_front(image.transform, corners(image.picture.size)) for image in images):
         raise InputError(
             "an image reaches the reference's horizon, so no canvas holds it; set canvas to reference"
         )
-    points = np.vstack([mapped(image.transform, corners(size_of(image.picture))) for image in images])
+    points = np.vstack([mapped(image.transform, corners(image.picture.size)) for image in images])
     low, high = np.round(points.min(axis=0) + 0.5), np.round(points.max(axis=0) + 0.5)
     width, height = int(high[0] - low[0]), int(high[1] - low[1])
     check_size(width, height, "the canvas that holds every image")

@@ -9,28 +9,27 @@ from uav_fusion.fusion.docking import DockedPair
 from uav_fusion.fusion.fields import Background
 from uav_fusion.fusion.prior import Prior
 from uav_fusion.fusion.refinement import RADIUS_CELLS, Fit, Step, refined
-from uav_fusion.fusion.search import candidates
+from uav_fusion.fusion.search import search
 from uav_fusion.fusion.verdict import Verdict, bar, judged
 from uav_fusion.fusion.windows import Window, open_windows, windows_near
 from uav_fusion.settings.fusion import RegistrationSettings
 
-_CANDIDATES = 4
 # A guess is checked if it scores this share of the best guess; once one has passed, only a close rival is.
-_CANDIDATE_SHARE = 0.72
+_GUESS_SHARE = 0.72
 _RIVAL_SHARE = 0.82
 _PROMISING = 1.5
 _UNSETTLED_CELLS = 1.0
 _MIN_POLISH_SCORE = 4.0
 # A loose prior may sit on the wrong row of houses, so without a search it must clear the bar of a vast one.
-_LOOSE_PRIOR_TRIES = 100_000
+_LOOSE_PRIOR_TRIES = 10**9
 
 
 @dataclass(frozen=True)
 class Schedule:
     """The partition that is searched, the step whose score is judged, and the steps that follow it.
 
-    The search cuts the smaller image into `search_cells` squared. If the likeliest window gives nothing,
-    it is searched again with `retry_cells`. A step is repeated up to `rounds` times while it keeps moving.
+    The search cuts the smaller image into `search_cells` squared. If the two likeliest windows give nothing,
+    the first is searched again with `retry_cells`. A step is repeated up to `rounds` times while it keeps moving.
     """
 
     background: Background
@@ -98,13 +97,13 @@ def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -
     fits: list[Fit] = []
     tries = 0
     passes = [(window, schedule.search_cells) for window in windows]
-    passes.insert(1, (windows[0], schedule.retry_cells))
+    passes.insert(2, (windows[0], schedule.retry_cells))
     for window, cells in passes:
-        tries += len(window.turns_rad) * len(window.scales)
-        found = candidates(pair, window, schedule.search_clusters, cells, _CANDIDATES)
+        found, tried = search(pair, window, schedule.search_clusters, cells)
+        tries += tried
         passed = False
         for score, guess in found:
-            if score < (_RIVAL_SHARE if passed else _CANDIDATE_SHARE) * found[0][0]:
+            if score < (_RIVAL_SHARE if passed else _GUESS_SHARE) * found[0].score:
                 break
             if fit := _settled(pair, guess, schedule.check, schedule.rounds, bar(tries) - _PROMISING):
                 fits.append(fit)

@@ -38,6 +38,11 @@ class Prior:
         return cls(np.vstack([fit.T, (0, 0, 1)]))
 
 
+def as_prior(given: Prior | np.ndarray | None) -> Prior | None:
+    """A bare matrix as a `Prior`."""
+    return given if given is None or isinstance(given, Prior) else Prior(given)
+
+
 def checked_transform(given: object, name: str) -> np.ndarray:
     """An invertible 3×3 of floats. A 2×3 affine matrix is completed."""
     try:

@@ -6,14 +6,14 @@ import cv2
 import numpy as np
 
 from uav_fusion.fusion.geometry import area, corners, mapped, similarity
-from uav_fusion.imaging.arrays import valid_mask
-from uav_fusion.imaging.resizing import size_of
+from uav_fusion.fusion.pictures import Picture
 
 # In a view, no-data is negative: so far below zero that no interpolation hides it.
 _NO_DATA = -1e9
 _LEVELS = np.arange(256)
 _SAMPLE_SIDE_PX = 128
 _SPREAD = 40
+_AS_FLOAT = np.where(_LEVELS, _LEVELS, _NO_DATA).astype(np.float32)
 
 
 class Pyramid:
@@ -22,12 +22,11 @@ class Pyramid:
     Brightness is replaced by its rank, so that a sensor's tone curve or scale changes nothing.
     """
 
-    def __init__(self, picture: np.ndarray) -> None:
-        grey = picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
-        valid = valid_mask(grey).view(np.uint8)
-        self._whole = bool(valid.all())
-        if not self._whole:  # Resampling and JPEG leave a dark fringe beside no-data.
-            valid = cv2.erode(valid, np.ones((3, 3), np.uint8))
+    def __init__(self, picture: Picture) -> None:
+        grey, valid = picture.grey, picture.valid
+        self._whole = cv2.countNonZero(valid) == valid.size
+        if not self._whole:  # Resampling and JPEG leave a dark fringe beside an area of no-data.
+            valid = valid & cv2.erode(cv2.dilate(valid, None), None, iterations=2)
         step = max(1, min(grey.shape) // 256)
         counts = _histogram(grey[::step, ::step], valid[::step, ::step])
         ranks = 1.5 + 254 * (np.cumsum(counts) - counts / 2) / max(counts.sum(), 1)
@@ -35,7 +34,7 @@ class Pyramid:
         self._levels = [ranked if self._whole else ranked * valid]
         self._floats: dict[int, np.ndarray] = {}
 
-        self.size = size_of(grey)
+        self.kind, self.size = picture.kind, picture.size
         depth = max(0, round(math.log2(math.sqrt(grey.size) / _SAMPLE_SIDE_PX)))
         sample = self._level(depth)
         self.outline = corners(self.size) if self._whole else mapped(_from_level(depth), _hull(sample))
@@ -55,9 +54,7 @@ class Pyramid:
         step = math.sqrt(abs(np.linalg.det(from_view) / depth_at_middle**3))
         depth = max(0, math.floor(math.log2(step / 0.8)))
         if depth not in self._floats:
-            self._floats[depth] = cv2.LUT(
-                self._level(depth), np.where(_LEVELS, _LEVELS, _NO_DATA).astype(np.float32)
-            )
+            self._floats[depth] = cv2.LUT(self._level(depth), _AS_FLOAT)
         to_level = np.linalg.solve(_from_level(depth), from_view / from_view[2, 2])
         how = {"flags": cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, "borderValue": _NO_DATA}
         if to_level[2, :2].any():

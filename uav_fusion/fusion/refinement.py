@@ -13,7 +13,7 @@ RADIUS_CELLS = 4
 
 _MIN_PATCHES = 8
 _MIN_CELL_PX = 1.0
-_EVEN = 0.5
+_CELL_PX = 2
 _SLIDES = 2 * np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(8) * math.pi / 8])
 
 # Small motions of the plane: two shifts, turn, scale, two shears and two tilts.
@@ -83,14 +83,15 @@ def refined(pair: DockedPair, transform: np.ndarray, step: Step) -> Fit | None:
         _MIN_CELL_PX * coarser_pixel,
     )
     from_cells, size = grid_over(overlap, cell_px, step.patch_cells)
-    fixed = pair.field(pair.reference, from_cells, size, 2, step.clusters)
-    moving = pair.field(pair.moving, np.linalg.solve(transform, from_cells), size, 2, step.clusters)
+    fixed = pair.field(pair.reference, from_cells, size, _CELL_PX, step.clusters)
+    moving = pair.field(pair.moving, np.linalg.solve(transform, from_cells), size, _CELL_PX, step.clusters)
     tables, points, covered = correlate_patches(fixed, moving, step.patch_cells, RADIUS_CELLS)
     if len(tables) < _MIN_PATCHES:
         return None
 
+    # Patches are weighted halfway to equal, so that one bold edge does not outvote the rest.
     variances = np.square(tables).mean(axis=(1, 2)) + 1e-9
-    weights = (variances / covered) ** (-_EVEN / 2)
+    weights = (variances / covered) ** -0.25
     tables *= (weights / math.sqrt(variances @ weights**2)).astype(np.float32)[:, None, None]
     motion, shifts, score = _best_motion(tables, points, step)
     improved = from_cells @ motion @ np.linalg.solve(from_cells, transform)

@@ -7,8 +7,8 @@ import numpy as np
 from uav_fusion.fusion.docking import DockedPair
 from uav_fusion.fusion.geometry import in_front, mapped
 from uav_fusion.fusion.matching import FOR_PHOTOS, FOR_RADAR, matched
-from uav_fusion.fusion.pictures import picture_of
-from uav_fusion.fusion.prior import Prior
+from uav_fusion.fusion.pictures import Picture
+from uav_fusion.fusion.prior import Prior, as_prior
 from uav_fusion.fusion.pyramid import Pyramid
 from uav_fusion.settings.fusion import RegistrationSettings
 
@@ -70,21 +70,25 @@ def register(
     `prior`, a `Prior` or a bare 3×3, narrows the search.
     """
     settings = RegistrationSettings.of(options)
-    if prior is not None and not isinstance(prior, Prior):
-        prior = Prior(prior)
-    images = {
-        "reference": Pyramid(picture_of(reference, reference_kind, "reference", settings.sar_scale)),
-        "moving": Pyramid(picture_of(moving, moving_kind, "moving", settings.sar_scale)),
-    }
-    for name, image in images.items():
+    images = {"reference": (reference, reference_kind), "moving": (moving, moving_kind)}
+    pyramids = [
+        Pyramid(Picture.of(image, kind, name, settings.sar_scale)) for name, (image, kind) in images.items()
+    ]
+    return registered(pyramids[0], pyramids[1], as_prior(prior), settings)
+
+
+def registered(
+    reference: Pyramid, moving: Pyramid, prior: Prior | None, settings: RegistrationSettings
+) -> Registration:
+    """`register`, for images that are checked and prepared already."""
+    for name, image in (("reference", reference), ("moving", moving)):
         if problem := _problem(image):
             return Registration(False, None, 0.0, f"the {name} image {problem}")
-    schedule = FOR_PHOTOS if reference_kind == moving_kind == "optical" else FOR_RADAR
-    pair = DockedPair(images["reference"], images["moving"], schedule.background)
-    if prior and not in_front(prior.transform, pair.moving.outline):
+    if prior and not in_front(prior.transform, moving.outline):
         return Registration(False, None, 0.0, "the prior puts part of the moving image beyond the horizon")
 
-    match = matched(pair, prior, settings, schedule)
+    schedule = FOR_PHOTOS if reference.kind == moving.kind == "optical" else FOR_RADAR
+    match = matched(DockedPair(reference, moving, schedule.background), prior, settings, schedule)
     if match is None:
         where = "where the prior puts them" if prior else "at the scales searched"
         return Registration(False, None, 0.0, f"the images have too little ground in common {where}")

@@ -11,8 +11,9 @@ from uav_fusion.fusion.refinement import Fit
 
 # The best of more tries scores higher by chance, so the bar rises with the logarithm of their number.
 # benchmarks/refusal.py measures how often unrelated images clear it.
-_BAR_SQUARED = 37.0
+_BAR_SQUARED = 12.0
 _BAR_PER_LOG_TRY = 3.0
+_FEWEST_TRIES = 1000
 _MIN_SHARPNESS = 1.38
 _RIVAL_SHARE = 0.8
 _RIVAL_CELLS = 6
@@ -29,8 +30,8 @@ class Verdict:
 
 
 def bar(tries: float) -> float:
-    """The score needed after this many turns and scales were tried."""
-    return math.sqrt(_BAR_SQUARED + _BAR_PER_LOG_TRY * math.log(max(tries, 1)))
+    """The score needed after this many transforms were tried."""
+    return math.sqrt(_BAR_SQUARED + _BAR_PER_LOG_TRY * math.log(max(tries, _FEWEST_TRIES)))
 
 
 def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], tries: float) -> Verdict:
