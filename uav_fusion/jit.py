@@ -13,7 +13,7 @@ _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    njit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    njit: Any = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         return njit(cache=True)(function)
     except RuntimeError:  # No folder for the cache can be written.

@@ -8,7 +8,7 @@ from contextlib import closing
 import cv2
 import numpy as np
 import pytest
-from recordings.messages import compressed, raw, write_bag
+from recordings.messages import compressed, make, raw, write_bag
 from ros.graph import Image
 from scenes import blocks, error_px, radar_of, turn
 from sensor_msgs.msg import CompressedImage
@@ -43,6 +43,8 @@ def play(graph, pairs, storage):
         encoding = "mono16" if sar.dtype == np.uint16 else "mono8"
         rows.append(("/alpha/optical/image_raw/compressed", second, compressed(optical, stamp_s=second)))
         rows.append(("/bravo/sar/image_raw", second + 0.1, raw(sar, encoding, second + 0.1)))
+    # What the nodes wrote on an earlier flight must not be played.
+    rows.append(("/ground_station/elements", 100, make("std_msgs/String", "{}")))
     infos, elements = (
         graph.hear_json("/ground_station/fused/info"),
         graph.hear_json("/ground_station/elements"),
@@ -57,6 +59,7 @@ def play(graph, pairs, storage):
     for collection in elements:
         lines = [feature for feature in collection["features"] if feature["properties"]["class"] == "line"]
         assert collection["coordinate_frame"] == "image"
+        assert "/replay-" in collection["frame"]
         assert (5 if collection["sensor"] == "optical" else 0) <= len(lines) <= 500
     assert any(collection["features"] for collection in elements if collection["sensor"] == "sar")
     return infos

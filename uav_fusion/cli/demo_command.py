@@ -1,6 +1,7 @@
 """`uav-fusion demo`"""
 
 import argparse
+import math
 import os
 import shutil
 import socket
@@ -22,7 +23,7 @@ uav-fusion demo --scene ortho.tif --out out/my_town
 """
 
 _MARK = ".demo"
-_SCENE_SIDE_PX = 3000
+_SCENE_SIDE_M, _SCENE_SIDE_PX = 1000, 3000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,14 +39,15 @@ def run(args: argparse.Namespace) -> int:
 
     settings = settings_from(args, DemoSettings)
     require_ros()
-    stop, port, domain = StopFlag(), _free_port(settings.port), free_domain()
+    port, domain, mission_dir = _free_port(settings.port), free_domain(), _claim(args.out)
+    stop = StopFlag()
 
     from uav_fusion.cli.demo_report import report
     from uav_fusion.simulation import Town, fleet
 
     scene = _own_scene(args.scene) if args.scene else Town(settings.seed)
     drones = fleet(scene, settings.seed, settings.drones)
-    mission_dir = _claim(args.out)
+    shutil.rmtree(mission_dir, ignore_errors=True)
     environment = isolated_environment(domain)
     os.environ.clear()
     os.environ.update(environment)
@@ -78,29 +80,32 @@ def _free_port(wanted: int) -> int:
 
 
 def _claim(out: Path) -> Path:
-    """Make room for a mission in `out`, replacing only what an earlier demo left."""
+    """Mark `out` as a demo's, since only what an earlier demo left may be replaced."""
     mission_dir = out / "mission"
     taken = any(any(out.glob(pattern)) for pattern in ("mission*", "*.geojson", "*.tif", "*.jpg"))
     if not (out / _MARK).exists() and taken:
         raise InputError(f"{out} holds results that are not a demo's; give another --out")
-    shutil.rmtree(mission_dir, ignore_errors=True)
     out.mkdir(parents=True, exist_ok=True)
     (out / _MARK).touch()
     return mission_dir
 
 
 def _own_scene(path: Path) -> "Scene":
+    """The middle of an orthophoto of any size."""
     import numpy as np
 
     from uav_fusion.geo import corner_pixels
-    from uav_fusion.imaging.arrays import to_uint8
-    from uav_fusion.imaging.files import read_image
-    from uav_fusion.imaging.resizing import reduced, size_of
+    from uav_fusion.imaging.windows import Raster
     from uav_fusion.simulation import Scene
 
-    ortho = read_image(path, "optical")
+    ortho = Raster(path, "optical")
     if ortho.georeference is None:
         raise InputError(f"{path} is not georeferenced; --scene takes a GeoTIFF")
-    picture = reduced(to_uint8(ortho.pixels), _SCENE_SIDE_PX)
-    corners = ortho.georeference.to_ground(corner_pixels(size_of(ortho.pixels)))
-    return Scene(picture if picture.ndim == 3 else np.dstack([picture] * 3), corners)
+    width, height = (
+        min(side, round(_SCENE_SIDE_M / ortho.georeference.gsd_m(ortho.size))) for side in ortho.size
+    )
+    left, top = (ortho.size[0] - width) // 2, (ortho.size[1] - height) // 2
+    step = math.ceil(max(width, height) / _SCENE_SIDE_PX)
+    picture = ortho.optical((left, top, left + width, top + height), step)
+    corners = corner_pixels((picture.shape[1] * step, picture.shape[0] * step))
+    return Scene(picture, ortho.georeference.to_ground(np.add(corners, (left, top))))

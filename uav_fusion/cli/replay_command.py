@@ -23,14 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, ReplaySettings, "playing")
 
 
-def run(args: argparse.Namessettings) -> int:
-    from uav_fusion.ros.lifetime import StopFlag
-
-    stop, settings = StopFlag(), settings_from(args, ReplaySettings)
-
+def run(args: argparse.Namespace) -> int:
     from uav_fusion.recordings.bags import Bag
+    from uav_fusion.ros.lifetime import StopFlag
     from uav_fusion.ros.player import play
 
+    settings = settings_from(args, ReplaySettings)
     with Bag(args.bag) as bag:
         for warning in bag.warnings:
             print(f"uav-fusion: {warning}", file=sys.stderr)
@@ -43,5 +41,5 @@ def run(args: argparse.Namessettings) -> int:
             print(
                 f"leaving out {left_out} topics that our nodes wrote; --outputs plays them", file=sys.stderr
             )
-        play(bag, names, settings.rate, settings.wait, stop)
+        play(bag, names, settings.rate, settings.wait, StopFlag())
     return 0
