@@ -1,7 +1,7 @@
 """Move frames until their ties agree, staying near their tags: robust sparse Levenberg–Marquardt.
 
 The unknowns are six for each frame; a focal length and a distortion for each lens; a bias in each of the six
-tags for each sortie; and the slope of the ground.
+tags for each sortie; and the slope and curvature of the ground, which the map leaves out but the tags feel.
 """
 
 from collections.abc import Callable, Iterator
@@ -29,12 +29,15 @@ from uav_fusion.mapping.rough_layout import rough_layout
 
 _LENS_SPREADS = (0.03, 0.03)
 _BIAS_SPREADS = (GPS_BIAS_M, GPS_BIAS_M, 4.0, np.radians(3), np.radians(1.5), np.radians(1.5))
-_SLOPE_SPREAD = 0.03
+_GROUND_SPREADS = (0.03, 0.03, 0.015, 0.015, 0.015)
 # An error of this many spreads has half its weight.
 _DOUBT = 2.5
 _STEP = 1e-6
 _TIES_AT_ONCE = 1000
 _MAX_ROUNDS = 30
+# Ties are held loosely at first, so that those which start far apart are not taken for mistakes. Each stage
+# has its looseness, and the gain for each frame at which it stops.
+_STAGES = ((10.0, 0.2), (1.0, 0.01))
 
 
 @dataclass(frozen=True)
@@ -94,12 +97,15 @@ def _tie_terms(block: Block, pose_slots: np.ndarray, looseness: float) -> Iterat
 
 def _tag_errors(local: np.ndarray, block: Block) -> np.ndarray:
     """N×4×2: position, height, heading and tilt, as each frame's instruments should have read them."""
-    pose, bias, slope = local[:, :6], local[:, 6:12], local[:, 12:] * block.is_camera[:, None]
+    pose, bias, ground = local[:, :6], local[:, 6:12], local[:, 12:] * block.is_camera[:, None]
+    across = block.tags[:, POSITION] / block.radius_m
+    bend = ground[:, 2:4] * across + ground[:, 4:] * across[:, ::-1]
+    slope = ground[:, :2] + bend
     height_m, told_m = np.exp(pose[:, LOG_HEIGHT]), np.exp(block.tags[:, LOG_HEIGHT])
     errors = pose + bias - block.tags[:, :6]
     # A pose is measured from the ground, and tags from the level.
     errors[:, POSITION] -= height_m[:, None] * slope
-    rise_m = (slope * pose[:, POSITION]).sum(axis=1) + bias[:, LOG_HEIGHT] * block.is_camera
+    rise_m = ((slope - bend / 2) * pose[:, POSITION]).sum(axis=1) + bias[:, LOG_HEIGHT] * block.is_camera
     errors[:, LOG_HEIGHT] = np.log(np.maximum(height_m + rise_m, 1e-3 * height_m) / told_m)
     errors[:, TURN] = wrapped(errors[:, TURN])
     lean = (slope[:, 1] - 1j * slope[:, 0]) * np.exp(-1j * pose[:, TURN])
@@ -145,10 +151,10 @@ def adjusted_poses(block: Block) -> np.ndarray:
     """N×8 poses, counted from the block's origin."""
     poses = rough_layout(block)
     biases, count = _first_biases(block, poses), len(block)
-    values = np.concatenate([poses.ravel(), biases.ravel(), np.zeros(2)])
+    values = np.concatenate([poses.ravel(), biases.ravel(), np.zeros(5)])
     pose_slots = np.arange(poses.size).reshape(count, 8)
     bias_slots = poses.size + np.arange(biases.size).reshape(-1, 6)
-    slope_slots = len(values) - 2 + np.arange(2)
+    ground_slots = len(values) - 5 + np.arange(5)
 
     # A lens is solved for once, in the slots of its first frame, and only when all its frames are free.
     open_lens = block.is_camera & (block.shared_with_held(block.lenses) < 0)
@@ -158,16 +164,17 @@ def adjusted_poses(block: Block) -> np.ndarray:
     movable[pose_slots[block.free, :6]] = movable[pose_slots[open_lens, LENS]] = True
 
     tag_slots = np.column_stack(
-        [pose_slots[:, :6], bias_slots[block.sorties], np.tile(slope_slots, (count, 1))]
+        [pose_slots[:, :6], bias_slots[block.sorties], np.tile(ground_slots, (count, 1))]
     )
+    # A height that is plainly counted from somewhere else must not pull at the map's scale.
+    expected = biases * (np.abs(biases) > 3 * np.array(_BIAS_SPREADS))
     priors = [
         _Terms(tag_slots, partial(_tag_errors, block=block)),
         _Terms(pose_slots[firsts, LENS], lambda lens: (lens / _LENS_SPREADS)[..., None]),
-        _Terms(bias_slots, lambda bias: (bias / _BIAS_SPREADS)[..., None]),
-        _Terms(slope_slots[None], lambda slope: (slope / _SLOPE_SPREAD)[:, None]),
+        _Terms(bias_slots, lambda bias: ((bias - expected) / _BIAS_SPREADS)[..., None]),
+        _Terms(ground_slots[None], lambda ground: (ground / _GROUND_SPREADS)[:, None]),
     ]
-    # Ties are held loosely at first, so that those which start far apart are not taken for mistakes.
-    for looseness, enough in ((10.0, 0.2), (1.0, 0.01)):
+    for looseness, enough in _STAGES:
         terms = [*priors, *_tie_terms(block, pose_slots, looseness)]
         values = _minimised(terms, values, movable, enough * block.free.sum())
     return values[pose_slots]

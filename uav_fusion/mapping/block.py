@@ -11,6 +11,8 @@ from uav_fusion.mapping.features import TIE_POINTS, Tie
 from uav_fusion.mapping.placement import Placement
 from uav_fusion.mapping.projection import POSITION
 
+_LEAST_RADIUS_M = 30.0
+
 
 def _numbered(names: Iterable[Hashable]) -> np.ndarray:
     numbers: dict[Hashable, int] = {}
@@ -40,6 +42,7 @@ class Block:
         self.origin = self.tags[self.free, POSITION].mean(axis=0)
         self.poses[:, POSITION] -= self.origin
         self.tags[:, POSITION] -= self.origin
+        self.radius_m = max(np.sqrt(np.square(self.tags[:, POSITION]).sum(axis=1).mean()), _LEAST_RADIUS_M)
 
         self.pairs = np.array([(number[first], number[second]) for first, second in ties], int).reshape(-1, 2)
         self.rays = np.zeros((len(ties), 2, TIE_POINTS, 2))

@@ -11,11 +11,13 @@ from uav_fusion.mapping.projection import transformed
 
 TIE_POINTS = 24
 
-_SIDE_PX = 640
-_MOST = 1200
-_RATIO = 0.8
-_FIT_PX = 2.0
+_PIXELS = 140_000
+_MOST = 1000
+_RATIO = 0.88
+_FIT_PX = 1.5
 _FEWEST = 12
+# Beyond this, sharpness is noise.
+_SHARP = 0.6
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,10 @@ class Tie:
 
 def find_features(picture: np.ndarray, size: tuple[int, int]) -> Features:
     """`picture` shows a frame whose original (width, height) is `size`."""
-    small = reduced(picture, _SIDE_PX)
+    small = reduced(picture, round(np.sqrt(_PIXELS * max(picture.shape[:2]) / min(picture.shape[:2]))))
     small = small if small.ndim == 3 else cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
     grey = cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
-    valid = cv2.erode((grey > 0).view(np.uint8), np.ones((9, 9), np.uint8))
+    valid = cv2.erode((grey > 0).view(np.uint8), np.ones((7, 7), np.uint8))
     # With contrast evened out, a bare field gets its share of the features beside a wood.
     even = cv2.createCLAHE(4.0, (4, 4)).apply(grey)
     found, descriptors = cv2.SIFT_create(_MOST, contrastThreshold=0.02).detectAndCompute(even, valid)
@@ -78,23 +80,33 @@ def find_features(picture: np.ndarray, size: tuple[int, int]) -> Features:
     columns, rows = points.round().astype(int).T
     return Features(
         transformed(size_change(size_of(small), size), points).astype(np.float32),
-        descriptors.astype(np.uint8) if found else np.zeros((0, 128), np.uint8),
-        cv2.blur(small, (15, 15))[rows, columns],
+        _rooted(descriptors) if found else np.zeros((0, 128), np.uint8),
+        cv2.blur(small, (11, 11))[rows, columns],
         size[0] / small.shape[1],
         _sharpness(grey),
     )
 
 
+def _rooted(descriptors: np.ndarray) -> np.ndarray:
+    """RootSIFT (Arandjelović and Zisserman, 2012), in bytes."""
+    shares = descriptors / (descriptors.sum(axis=1, keepdims=True) + 1)
+    return np.minimum(512 * np.sqrt(shares) + 0.5, 255).astype(np.uint8)
+
+
 def _sharpness(grey: np.ndarray) -> float:
-    """Fine detail as a share of coarser detail, which blur lowers and contrast does not change."""
-    fine, coarse = (
-        np.abs(cv2.Laplacian(level, cv2.CV_16S)).mean() + 0.1 for level in (grey, cv2.pyrDown(grey))
-    )
-    return float(fine / coarse)
+    """Fine detail in the direction that has least, over coarse detail. Contrast does not change it."""
+
+    def detail(x: int, y: int) -> float:
+        kernel = np.zeros((13, 13), np.float32)
+        kernel[(6 - y, 6, 6 + y), (6 - x, 6, 6 + x)] = 1, -2, 1
+        return cv2.norm(cv2.filter2D(grey, cv2.CV_16S, kernel), cv2.NORM_L2SQR) / grey.size + 0.1
+
+    fine = min(detail(x, y) for x, y in ((2, 0), (0, 2), (2, 2), (2, -2)))
+    return min((fine / max(detail(6, 0), detail(0, 6))) ** 0.5, _SHARP)
 
 
 def _alike(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Indices of the descriptors that are clearly each other's nearest."""
+    """Indices of the descriptors that are clearly each other's nearest, the clearest first."""
     # Products of these whole numbers are exact in float32, so threads cannot change the result.
     ours, theirs = first.astype(np.float32), second.astype(np.float32)
     nearness = ours @ theirs.T
@@ -102,8 +114,8 @@ def _alike(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarra
     rows, nearest, own = np.arange(len(ours)), nearness.argmax(axis=1), np.square(ours).sum(axis=1) / 2
     best = own - nearness[rows, nearest]
     nearness[rows, nearest] = -np.inf
-    clear = np.flatnonzero(best < _RATIO**2 * (own - nearness.max(axis=1)))
-    clear = clear[np.argsort(best[clear], kind="stable")]
+    ratios = (best + 1) / (own - nearness.max(axis=1) + 1)
+    clear = np.argsort(ratios, kind="stable")[: np.count_nonzero(ratios < _RATIO**2)]
     clear = clear[np.sort(np.unique(nearest[clear], return_index=True)[1])]
     return clear, nearest[clear]
 
@@ -140,7 +152,7 @@ def tie_features(first: Features, second: Features, *, moved: bool) -> Tie | Non
         return None
     ours, theirs = ours[kept], theirs[kept]
     here, there = first.points[ours], second.points[theirs]
-    fit, agree = cv2.findHomography(here, there, cv2.RANSAC, _FIT_PX * second.step_px, maxIters=600)
+    fit, agree = cv2.findHomography(here, there, cv2.USAC_PROSAC, _FIT_PX * second.step_px, maxIters=1000)
     if fit is None or agree.sum() < _FEWEST:
         return None
     chosen = np.flatnonzero(agree)
@@ -168,5 +180,5 @@ def tie_transform(
         return None
     chosen = shared[_spread_out(first[shared])]
     # All the points come from one fit, so together they are worth only a few measurements.
-    spread_px = 12 * max(first_size) / _SIDE_PX, 12 * max(second_size) / _SIDE_PX
+    spread_px = max(first_size) / 150, max(second_size) / 150
     return Tie(first[chosen], second[chosen], spread_px, np.full((len(chosen), 3), np.nan))

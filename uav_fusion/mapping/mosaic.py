@@ -11,7 +11,7 @@ from uav_fusion.mapping.derived import Derived
 from uav_fusion.mapping.layout import Layout
 from uav_fusion.mapping.painting import Painter
 from uav_fusion.mapping.placement import Placement
-from uav_fusion.mapping.plane import Box, Grid, square_box, squares_touched
+from uav_fusion.mapping.plane import Box, Grid, square_box, squares_touched, z_order
 from uav_fusion.mapping.projection import transformed
 
 TILE_PX = 512
@@ -19,6 +19,8 @@ TOP_LEVEL = 8
 
 _QUALITY = 92
 _FRAMES_PER_TILE = 10
+# From further away than this, a whole flight is a pixel or two.
+_MOST_TILES_ACROSS = 24
 # When the keyframes' resolution has moved this far from the mosaic's, it is painted afresh.
 _RETUNE_RATIO = 1.4
 _TILE = "layer = ? AND level = ? AND x = ? AND y = ?"
@@ -29,13 +31,14 @@ Packed = tuple[bytes | None, bytes | None]
 
 
 def _packed(rgba: np.ndarray) -> Packed:
-    valid = rgba[..., 3] > 127
+    valid = cv2.extractChannel(rgba, 3) > 250
     if not valid.any():
         return None, None
     picture, mask = cv2.cvtColor(rgba, cv2.COLOR_RGBA2BGR), None
     if not valid.all():
         # A black surround would bleed into the picture's edge.
-        picture[~valid] = cv2.mean(picture, valid.view(np.uint8))[:3]
+        surround = cv2.mean(picture, valid.view(np.uint8))
+        picture = cv2.copyTo(picture, valid.view(np.uint8), cv2.add(np.zeros_like(picture), surround))
         mask = zlib.compress(np.packbits(valid).tobytes(), 1)
     return mask, cv2.imencode(".jpg", picture, (cv2.IMWRITE_JPEG_QUALITY, _QUALITY))[1].tobytes()
 
@@ -46,6 +49,13 @@ def _unpacked(mask: bytes | None, jpeg: bytes) -> np.ndarray:
         rgba[..., 3] = (
             np.unpackbits(np.frombuffer(zlib.decompress(mask), np.uint8)).reshape(TILE_PX, TILE_PX) * 255
         )
+    return rgba
+
+
+def _cleared(rgba: np.ndarray) -> np.ndarray:
+    """Transparent black wherever a pixel is not wholly opaque."""
+    pixels = rgba.view("<u4")
+    pixels *= pixels >= 0xFF000000
     return rgba
 
 
@@ -102,8 +112,7 @@ class Mosaic:
                 "SELECT x, y FROM stale_tiles WHERE layer = ? AND level = ? ORDER BY rowid LIMIT ?",
                 *(self.layer, level, -1 if level else most),
             )
-            # Neighbours are painted together, while their frames are still decoded.
-            squares.sort(key=lambda square: (square[0] // 8, square[1], square[0]))
+            squares.sort(key=z_order)
             work = self._reduce if level else self._paint
             stage = "" if level else f"painting {self.layer}"
             for (x, y), packed in zip(
@@ -157,8 +166,7 @@ class Mosaic:
         )
 
     def tile(self, level: int, square: Square) -> np.ndarray:
-        rgba = self._assembled(level, square, square)
-        return cv2.bitwise_and(rgba, rgba, mask=cv2.extractChannel(rgba, 3))
+        return _cleared(self._assembled(level, square, square))
 
     def read(self, to_metres: np.ndarray, size: tuple[int, int]) -> np.ndarray:
         """RGBA of (width, height) `size`, whose pixels the 3×3 `to_metres` puts on the plane."""
@@ -172,15 +180,15 @@ class Mosaic:
             (west, south), (east, north) = (
                 (edge // side_m).astype(int).tolist() for edge in (corners.min(axis=0), corners.max(axis=0))
             )
+            if max(east - west, north - south) > _MOST_TILES_ACROSS:
+                return np.zeros((size[1], size[0], 4), np.uint8)
             canvas = self._assembled(level, (west, south), (east, north))
         grid = Grid(west * side_m, (north + 1) * side_m, side_m / TILE_PX, (canvas.shape[1], canvas.shape[0]))
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         rgba = cv2.warpPerspective(
             canvas, np.linalg.inv(grid.matrix) @ to_metres, size, flags=flags, borderMode=cv2.BORDER_REPLICATE
         )
-        rgba[rgba[..., 3] < 250] = 0
-        rgba[..., 3] = (rgba[..., 3] > 0) * np.uint8(255)
-        return rgba
+        return _cleared(rgba)
 
     def repainted(self, since: int) -> list[Box]:
         squares = self._derived.rows(

@@ -64,10 +64,7 @@ class Pieces:
     def frame(self, number: int) -> Frame:
         """In 8 bits. It has no stamp, since a GeoTIFF seldom says when it was taken."""
         box = self.boxes[number]
-        if self.sensor == "sar":
-            picture = self._sar(box)
-        else:
-            picture = self._raster.optical(box, self._step)
+        picture = self._sar(box) if self.sensor == "sar" else self._raster.optical(box, self._step)
         size = size_of(picture)
         corners = (corner_pixels(size) + 0.5) * self._step + box[:2] - 0.5
         view = GroundView(size, self._georeference.to_ground(corners))

@@ -24,7 +24,7 @@ UNKNOWN = 1e3
 _GPS_NOISE_M = 1.0
 # Spreads of log height, heading and tilt, when a tag tells them and when none does.
 _TOLD = {"height": (0.02, 1.5), "heading": (np.radians(3), UNKNOWN), "tilt": (np.radians(2), np.radians(10))}
-_GROUND_VIEW_SPREADS = (1.5, 1.5, 0.005, 0.01, 0.002, 0.002)
+_GROUND_VIEW_SPREADS = (2.0, 2.0, 0.02, 0.03, 0.003, 0.003)
 
 
 def why_unmappable(view: View | None, is_photo: bool) -> str:
@@ -112,7 +112,7 @@ class Placement:
     outline: shapely.Polygon
     tone: np.ndarray = field(default_factory=lambda: np.zeros(4))
     picture_width: int = 0
-    sharpness: float = 1.0
+    sharpness: float = 0.5
     matched: bool = False
     shown: bool = False
     archived: bool = False

@@ -73,6 +73,20 @@ class Grid:
         step = self.gsd_m
         return np.array([[step, 0, self.west + step / 2], [0, -step, self.north - step / 2], [0, 0, 1]])
 
+    def part(self, box: Box) -> tuple[tuple[slice, slice], "Grid"]:
+        """The rows and columns that `box` touches, and their grid, which may be empty."""
+        corners = self.to_pixels(np.array([(box[0], box[3]), (box[2], box[1])])) + 0.5
+        (left, top), (right, bottom) = (
+            np.clip([np.floor(corners[0]), np.ceil(corners[1])], 0, self.size).astype(int).tolist()
+        )
+        part = Grid(
+            self.west + left * self.gsd_m,
+            self.north - top * self.gsd_m,
+            self.gsd_m,
+            (right - left, bottom - top),
+        )
+        return (slice(top, bottom), slice(left, right)), part
+
     def to_metres(self, pixels: np.ndarray) -> np.ndarray:
         return (pixels + 0.5) * (self.gsd_m, -self.gsd_m) + (self.west, self.north)
 
@@ -103,6 +117,12 @@ def squares_touched(shape: shapely.Geometry, side_m: float) -> list[tuple[int, i
     squares = squares_under(shape.bounds, side_m)
     touched = shapely.intersects(shape, shapely.box(*square_box(*np.transpose(squares), side_m)))
     return [square for square, is_touched in zip(squares, touched, strict=True) if is_touched]
+
+
+def z_order(square: tuple[int, int]) -> int:
+    """A sort key that keeps neighbouring squares together, so that their frames are loaded once."""
+    x, y = (int(f"{index + 2**31:b}", 4) for index in square)
+    return 2 * y + x
 
 
 def square_box(column: int, row: int, side_m: float) -> Box:

@@ -57,7 +57,7 @@ def rays_to_ground(pose: np.ndarray, rays: np.ndarray) -> np.ndarray:
 def ground_to_rays(pose: np.ndarray, metres: np.ndarray) -> np.ndarray:
     centred = np.concatenate([(0, 0), pose[2:]])
     corrected = rays = transformed(np.linalg.inv(to_ground_matrices(centred)), metres - pose[POSITION])
-    for _ in range(4):
+    for _ in range(4 if abs(pose[BARREL]) > 0.01 else 2):
         rays = corrected / lens_gain(pose, rays)
     return rays
 

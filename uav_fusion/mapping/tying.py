@@ -10,6 +10,7 @@ import shapely
 
 from uav_fusion.errors import InputError
 from uav_fusion.geo import corner_pixels
+from uav_fusion.mapping.contour_ties import tie_by_contours
 from uav_fusion.mapping.crew import Crew
 from uav_fusion.mapping.derived import Derived
 from uav_fusion.mapping.features import Features, Tie, find_features, tie_features, tie_transform
@@ -22,6 +23,8 @@ from uav_fusion.mapping.records import ARCHIVE, Entry, Records
 _NEIGHBOURS = 8
 _FROM_OTHER_FLIGHTS = 4
 _MOVED_M = 5
+# A frame is blurred if its sharpness is below both this, and this share of its neighbours'.
+_BLURRED, _BLURRED_SHARE = 0.3, 0.55
 _FEATURES_IN_MEMORY = 64
 
 
@@ -70,6 +73,7 @@ class Tier:
         self._features.cache_clear()
         for key in keys:
             self._tie_matches(key)
+        self._refuse_blurred()
         self.tie_neighbours(self._layout.keys("NOT settled"), crew)
 
     def _refuse(self, key: int, reason: str) -> None:
@@ -138,17 +142,40 @@ class Tier:
                 if not self._layout.was_tried(pair):
                     self._layout.put_tie(pair, tie_transform(transform, first.info.size, second.info.size))
 
+    def _refuse_blurred(self) -> None:
+        for frame in self._layout.where(
+            "NOT settled AND NOT shown AND picture_width AND sharpness < ?", _BLURRED
+        ):
+            sequence = frame.info.id.sequence
+            around = self._layout.where(
+                "sortie = ? ORDER BY abs(sequence - ?) LIMIT 9", frame.sortie, sequence
+            )
+            usual = np.median([other.sharpness for other in around if other.picture_width])
+            if frame.sharpness < _BLURRED_SHARE * usual:
+                self._refuse(frame.key, "it is blurred")
+
     def tie_neighbours(self, keys: Iterable[int], crew: Crew) -> None:
         pairs = {(min(key, other), max(key, other)) for key in keys for other in self._neighbours(key)}
         untried = [
             pair for pair in sorted(pairs, key=lambda pair: pair[::-1]) if not self._layout.was_tried(pair)
         ]
-        for pair, tie in zip(untried, crew.map("matching", self._tie, untried), strict=True):
-            self._layout.put_tie(pair, tie)
+        for pair, (tie, is_final) in zip(untried, crew.map("matching", self._tie, untried), strict=True):
+            if tie or is_final:
+                self._layout.put_tie(pair, tie)
 
-    def _tie(self, pair: Pair) -> Tie | None:
-        first, second = (self._layout.described(key)[1].tags[POSITION] for key in pair)
-        return tie_features(*map(self._features, pair), moved=bool(np.linalg.norm(first - second) > _MOVED_M))
+    def _tie(self, pair: Pair) -> tuple[Tie | None, bool]:
+        """The tie, and whether a failure would be one even with better poses."""
+        first, second = self._layout.among(pair)
+        apart_m = np.linalg.norm(first.optics.tags[POSITION] - second.optics.tags[POSITION])
+        same_flight = first.flight == second.flight
+        tie = tie_features(*map(self._features, pair), moved=bool(same_flight and apart_m > _MOVED_M))
+        if same_flight:
+            return tie, True
+        # Light differs between days, and a flight must not take on another's exposure.
+        tie = (
+            replace(tie, shades=tie.shades * np.nan) if tie else tie_by_contours(first, second, self._records)
+        )
+        return tie, first.shown and second.shown
 
     def _neighbours(self, key: int) -> Iterator[int]:
         """Chosen by distance alone, as the heading may be wrong; and by sequence, as the position may be."""

@@ -40,12 +40,12 @@ class Lattice:
     def __init__(self, grid: Grid) -> None:
         step_m = grid.gsd_m * STEP_PX
         size = grid.size[0] // STEP_PX + 2, grid.size[1] // STEP_PX + 2
-        self._nodes = Grid(grid.west - step_m, grid.north + step_m, step_m, size)
-        self._metres = self._nodes.to_metres(np.indices(self._nodes.shape)[::-1].reshape(2, -1).T)
+        self.nodes = Grid(grid.west - step_m, grid.north + step_m, step_m, size)
+        self._metres = self.nodes.to_metres(np.indices(self.nodes.shape)[::-1].reshape(2, -1).T)
 
     def vantage(self, frame: Placement) -> Vantage:
-        shape = self._nodes.shape
-        border = self._nodes.to_pixels(frame.border).clip(-_FAR_PX, _FAR_PX)
+        shape = self.nodes.shape
+        border = self.nodes.to_pixels(frame.border).clip(-_FAR_PX, _FAR_PX)
         near = cv2.fillPoly(np.zeros(shape, np.uint8), [(border * 16).round().astype(np.int32)], 1, shift=4)
         near = cv2.dilate(near, np.ones((5, 5), np.uint8)).ravel() > 0
 
@@ -66,11 +66,6 @@ class Lattice:
             inset.reshape(shape),
             merit.reshape(shape),
         )
-
-    def nearest(self, metres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and columns of the nodes nearest to points of the grid."""
-        columns, rows = np.rint(self._nodes.to_pixels(metres)).astype(int).T
-        return rows, columns
 
     def extent(self, wanted: np.ndarray) -> tuple[Window, Window]:
         """The nodes to `spread` so as to reach all that the `wanted` ones touch, and the pixels they give."""

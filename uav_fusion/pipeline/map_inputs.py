@@ -93,7 +93,7 @@ class Inputs:
         from uav_fusion.recordings.bags import Bag
 
         with Bag(path) as bag:
-            routes_of(bag, self._remap)
+            routes_of(bag, self._remap, self._settings)
         self._bags.append(path)
         self._report.add_input(path, "bag")
 

@@ -12,6 +12,7 @@ from uav_fusion.mapping.exports.geotiff import write_cog
 from uav_fusion.mapping.exports.kml import write_kml
 from uav_fusion.mapping.mission import Mission
 from uav_fusion.mapping.records import Records
+from uav_fusion.mapping.reviews import reviewed
 from uav_fusion.objects.shapes import with_properties
 from uav_fusion.settings.mapping import FORMATS
 from uav_fusion.settings.schema import unknown_name
@@ -36,7 +37,7 @@ def export(mission: Mission, folder: Path, formats: Collection[str]) -> list[Pat
         raise unknown_name("format", unknown[0], FORMATS)
     elements = mission.elements()
     del elements["withdrawn"]
-    features = elements["features"]
+    features = elements["features"] = reviewed(mission.records, elements["features"])
     if not mission.bounds():
         elements = _in_pixels(mission.records)
     writers: dict[str, Callable[[Path], None]] = {

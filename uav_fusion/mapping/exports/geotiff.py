@@ -49,7 +49,7 @@ def write_cog(mission: Mission, layer: str, path: Path) -> None:
     }
     crs = f"EPSG:{mission.derived.plane.epsg}"
     try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, COG_TMP_COMPRESSION="NONE"):
             with rasterio.open(
                 draft.absolute(),
                 "w",

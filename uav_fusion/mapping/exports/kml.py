@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from uav_fusion.elements.overlay import COLOURS
 from uav_fusion.mapping.exports.geopackage import Feature, by_class, flat
@@ -13,60 +12,59 @@ from uav_fusion.mapping.exports.geopackage import Feature, by_class, flat
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _add(parent: Element, path: str, text: Any = None) -> Element:
-    """Nested tags, of which the innermost holds `text` and is returned."""
-    for tag in path.split("/"):
-        parent = SubElement(parent, tag)
-    parent.text = None if text is None else _NOT_IN_XML.sub("", str(text))
-    return parent
+def _text(value: Any) -> str:
+    return html.escape(_NOT_IN_XML.sub("", value)) if isinstance(value, str) else str(value)
 
 
-def _add_geometry(parent: Element, kind: str, coordinates: Any) -> None:
-    def text(points: Sequence[Sequence[float]]) -> str:
-        return " ".join(f"{point[0]},{point[1]}" for point in points)
+def _points(points: Sequence[Sequence[float]]) -> str:
+    return f"<coordinates>{' '.join(f'{point[0]:.7f},{point[1]:.7f}' for point in points)}</coordinates>"
 
+
+def _geometry(kind: str, coordinates: Any) -> str:
     if kind.startswith("Multi"):
-        several = _add(parent, "MultiGeometry")
-        for part in coordinates:
-            _add_geometry(several, kind.removeprefix("Multi"), part)
-    elif kind == "Polygon":
-        polygon = _add(parent, kind)
-        for index, ring in enumerate(coordinates):
-            _add(polygon, f"{'inner' if index else 'outer'}BoundaryIs/LinearRing/coordinates", text(ring))
-    else:
-        _add(parent, f"{kind}/coordinates", text([coordinates] if kind == "Point" else coordinates))
+        parts = "".join(_geometry(kind.removeprefix("Multi"), part) for part in coordinates)
+        return f"<MultiGeometry>{parts}</MultiGeometry>"
+    if kind == "Polygon":
+        sides = ["outerBoundaryIs", *["innerBoundaryIs"] * (len(coordinates) - 1)]
+        rings = (
+            f"<{side}><LinearRing>{_points(ring)}</LinearRing></{side}>"
+            for side, ring in zip(sides, coordinates, strict=True)
+        )
+        return f"<Polygon>{''.join(rings)}</Polygon>"
+    return f"<{kind}>{_points([coordinates] if kind == 'Point' else coordinates)}</{kind}>"
+
+
+def _style(name: str, colour: Sequence[int]) -> str:
+    bgr, width = bytes(colour[::-1]).hex(), 1 if name == "line" else 2
+    return (
+        f'<Style id="{name}"><LineStyle><color>ff{bgr}</color><width>{width}</width></LineStyle>'
+        f"<PolyStyle><color>4d{bgr}</color></PolyStyle></Style>\n"
+    )
+
+
+def _placemark(feature: Feature) -> str:
+    values = {
+        _text(key): _text(flat(value)) for key, value in feature["properties"].items() if value is not None
+    }
+    name, look = values["class"], values.get("kind", values["class"])
+    # Viewers show a description as HTML, and without one they show the data as HTML. So it is escaped twice.
+    description = html.escape("<br>".join(f"{key}: {value}" for key, value in values.items()))
+    data = "".join(f'<Data name="{key}"><value>{value}</value></Data>' for key, value in values.items())
+    return (
+        f"<Placemark><name>{name} {values.get('id', '')}</name><visibility>{int(name != 'line')}</visibility>"
+        f"<description>{description}</description>{f'<styleUrl>#{look}</styleUrl>' * (look in COLOURS)}"
+        f"<ExtendedData>{data}</ExtendedData>"
+        f"{_geometry(feature['geometry']['type'], feature['geometry']['coordinates'])}</Placemark>\n"
+    )
 
 
 def write_kml(features: Sequence[Feature], path: Path) -> None:
-    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(root, "Document")
-    for name, (red, green, blue) in COLOURS.items():
-        style, colour = SubElement(document, "Style", id=name), f"{blue:02x}{green:02x}{red:02x}"
-        line = _add(style, "LineStyle")
-        _add(line, "color", "ff" + colour)
-        _add(line, "width", 1 if name == "line" else 2)
-        _add(style, "PolyStyle/color", "4d" + colour)
-
-    for name, members in by_class(features).items():
-        folder = _add(document, "Folder")
-        _add(folder, "name", name)
-        for feature in members:
-            properties = {
-                key: flat(value) for key, value in feature["properties"].items() if value is not None
-            }
-            mark = _add(folder, "Placemark")
-            _add(mark, "name", f"{name} {properties.get('id', '')}")
-            _add(mark, "visibility", int(name != "line"))
-            # Viewers show a description as HTML, and without one they show the data as HTML.
-            _add(
-                mark,
-                "description",
-                "<br>".join(html.escape(f"{key}: {value}") for key, value in properties.items()),
-            )
-            if (look := properties.get("kind", name)) in COLOURS:
-                _add(mark, "styleUrl", f"#{look}")
-            data = _add(mark, "ExtendedData")
-            for key, value in properties.items():
-                _add(SubElement(data, "Data", name=_NOT_IN_XML.sub("", key)), "value", value)
-            _add_geometry(mark, feature["geometry"]["type"], feature["geometry"]["coordinates"])
-    ElementTree(root).write(path, "utf-8", xml_declaration=True)
+    with path.open("w", encoding="utf-8") as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
+        file.write('<kml xmlns="http://www.opengis.net/kml/2.2"><Document>\n')
+        file.writelines(_style(name, colour) for name, colour in COLOURS.items())
+        for name, members in by_class(features).items():
+            file.write(f"<Folder><name>{_text(name)}</name>\n")
+            file.writelines(map(_placemark, members))
+            file.write("</Folder>\n")
+        file.write("</Document></kml>\n")

@@ -11,7 +11,6 @@ from shapely.geometry.base import BaseGeometry
 from uav_fusion.elements import Element
 from uav_fusion.mapping.merging.witnesses import Sightings, Witness, grouped, vote
 from uav_fusion.mapping.plane import Box, Grid, grown, joined
-from uav_fusion.mapping.vantage import STEP_PX
 from uav_fusion.objects.buildings import building_elements
 from uav_fusion.objects.shapes import moved, polygon_parts, polygons_of
 
@@ -48,16 +47,18 @@ def merged_buildings(witnesses: Sequence[Witness], scope: BaseGeometry, window: 
     if not any(witness.elements for witness in witnesses):
         return []
     side_m = max(window[2] - window[0], window[3] - window[1])
-    grid = Grid.around(grown(window, 2), _GSD_M * np.ceil(side_m / _GSD_M / _MAX_SIDE_PX), STEP_PX)
+    grid = Grid.around(grown(window, 2), _GSD_M * np.ceil(side_m / _GSD_M / _MAX_SIDE_PX))
     roofs, cores = vote(witnesses, grid, _bodies, _cores)
     if not cores.any():
         return []
     distances, labels = cv2.distanceTransformWithLabels((~cores).view(np.uint8), cv2.DIST_L2, 3)
     labels *= roofs & (distances * grid.gsd_m < 3 * _CORE_INSET_M)
+    (rows, columns), _ = grid.part(grown(scope.bounds, 2))
+    wanted = np.bincount(labels[rows, columns].ravel(), minlength=labels.max() + 1) > 0
     blobs = [
         Element(max(polygons_of(inside, (part[1].start, part[0].start)), key=lambda p: p.area), "building", 0)
         for label, part in enumerate(ndimage.find_objects(labels), 1)
-        if part and np.count_nonzero(inside := labels[part] == label) * grid.gsd_m**2 >= _SMALLEST_M2
+        if wanted[label] and np.count_nonzero(inside := labels[part] == label) * grid.gsd_m**2 >= _SMALLEST_M2
     ]
     seen = shapely.transform(
         shapely.union_all([witness.frame.footprint for witness in witnesses]), grid.to_pixels
@@ -70,7 +71,7 @@ def merged_built_up(witnesses: Sequence[Witness], scope: BaseGeometry) -> list[E
     """Cut to `scope`."""
     if scope.is_empty or not any(witness.elements for witness in witnesses):
         return []
-    grid = Grid.around(grown(scope.bounds, 4), 1.0, STEP_PX)
+    grid = Grid.around(grown(scope.bounds, 4), 1.0)
     areas = [
         Element(part, "built_up", 0, {"area_m2": round(part.area, 1)})
         for polygon in polygons_of(vote(witnesses, grid, _bodies)[0])

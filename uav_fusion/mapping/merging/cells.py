@@ -17,7 +17,7 @@ from uav_fusion.mapping.merging.paths import merged_lines, merged_roads
 from uav_fusion.mapping.merging.witnesses import Witness
 from uav_fusion.mapping.painting import Painter
 from uav_fusion.mapping.placement import Placement
-from uav_fusion.mapping.plane import Box, grown, joined, square_box, squares_touched
+from uav_fusion.mapping.plane import Box, grown, joined, square_box, squares_touched, z_order
 from uav_fusion.mapping.records import Records
 
 CELL_M = 128
@@ -48,7 +48,7 @@ class Merger:
     def refresh(self, crew: Crew, most: int = -1) -> bool:
         """Merge the `most` cells that have waited longest. False if none waited."""
         squares = self._derived.rows("SELECT x, y FROM stale_cells ORDER BY rowid LIMIT ?", most)
-        squares.sort(key=lambda square: (square[0] // 4, square[1], square[0]))
+        squares.sort(key=z_order)
         cells = [square_box(*square, CELL_M) for square in squares]
         # Read before any is written, so that the number of threads cannot change the result.
         jobs = [(cell, self._catalogue.reach_of_buildings(cell)) for cell in cells]
@@ -69,7 +69,7 @@ class Merger:
         searched = self._witnesses(frames, "building")
         unsearched = square.difference(shapely.union_all([witness.frame.footprint for witness in searched]))
         found = [
-            *self._buildings(scope, frames),
+            *self._buildings(scope, frames, window),
             *merged_built_up(self._witnesses(frames, "built_up"), unsearched),
             *merged_roads(self._witnesses(frames, "road"), cell, window),
             *merged_lines(self._witnesses(frames, "line"), cell, grown(cell, _MARGIN_M / 3)),
@@ -113,18 +113,17 @@ class Merger:
             if name in searched
         }
 
-    def _buildings(self, scope: shapely.Geometry, frames: list[Placement]) -> list[Element]:
+    def _buildings(self, scope: shapely.Geometry, frames: list[Placement], asked: Box) -> list[Element]:
+        """`frames` are those over the box `asked`."""
         witnesses = self._witnesses(frames, "building")
         window = reach_of(witnesses, scope)
         for _ in range(_MAX_GROWTH):
             buildings = merged_buildings(witnesses, scope, window)
-            # Only a building that runs out of the window can have more to it.
-            escaping = [
-                b.shape for b in buildings if joined(grown(window, 1), b.shape.bounds) != grown(window, 1)
-            ]
-            if not escaping:
+            # A building may have more to it if it runs out of the ground that was voted on or asked about.
+            known = shapely.box(*grown(window, 1)).intersection(shapely.box(*grown(asked, -1)))
+            if not (escaping := [each.shape for each in buildings if not known.contains(each.shape)]):
                 break
-            window = joined(window, grown(tuple(shapely.total_bounds(escaping)), 2 * _MARGIN_M))
+            asked = window = joined(window, grown(tuple(shapely.total_bounds(escaping)), 2 * _MARGIN_M))
             nearby = {frame.key: frame for frame in (*frames, *self._frames(window, _VIEWS, "NOT archived"))}
             witnesses = self._witnesses(list(nearby.values()), "building")
         fused = self._layout.over(window, _PICTURES, "sensor = 'sar' AND matched AND picture_width")

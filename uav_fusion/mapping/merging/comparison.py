@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from uav_fusion.change import changes
 from uav_fusion.elements import Element
 from uav_fusion.mapping.painting import Painter, as_picture
 from uav_fusion.mapping.placement import Placement
@@ -47,13 +48,12 @@ def changes_in(
     then, now = (shapely.union_all([frame.footprint for frame in frames]) for frames in (before, after))
     if then.intersection(now).intersection(shapely.box(*cell)).area < _LEAST_SHARED_M2:
         return []
-    from uav_fusion.change import changes
 
     coarser_m = max(min(frame.picture_gsd_m for frame in frames) for frames in (before, after))
     grid = Grid.around(window, max(_FINEST_CHANGE_M, coarser_m), STEP_PX)
     pictures = (as_picture(painter.paint(frames, grid)) for frames in (before, after))
     found = []
-    for change in moved(changes(*pictures, grid.gsd_m, align="auto").elements, grid.matrix):
+    for change in moved(changes(*pictures, grid.gsd_m, align="never").elements, grid.matrix):
         # A building goes whole to the cell of its middle. What can be of any size is cut at the cell's edge.
         if str(change.properties.get("kind")).startswith("building"):
             parts = [change.shape] if shapely.box(*cell).contains(change.shape.centroid) else []

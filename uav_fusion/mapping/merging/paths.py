@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+import cv2
 import numpy as np
 import shapely
 from scipy import ndimage
 
 from uav_fusion.elements import Element
-from uav_fusion.mapping.merging.witnesses import Sightings, Witness, grouped, vote
+from uav_fusion.mapping.merging.witnesses import Sightings, Witness, grouped, standing, vote
 from uav_fusion.mapping.plane import Box, Grid
-from uav_fusion.mapping.vantage import STEP_PX, Lattice
 from uav_fusion.objects.centre_lines import centre_lines, end_counts
 
 _ROAD_GSD_M = 0.5
@@ -45,8 +45,10 @@ def merged_roads(witnesses: Sequence[Witness], cell: Box, window: Box) -> list[E
     """The middle lines of the voted roads, split at junctions, where they pass from sight, and at `cell`."""
     if not any(witness.elements for witness in witnesses):
         return []
-    grid, sightings = Grid.around(window, _ROAD_GSD_M, STEP_PX), Sightings(witnesses)
+    grid, sightings = Grid.around(window, _ROAD_GSD_M), Sightings(witnesses)
     mask, observed = vote(witnesses, grid, _all_roads, _observed_roads)
+    # A speck that lost the vote would be thinned to a loop.
+    mask = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
     paths = centre_lines(mask, _SPUR_M / grid.gsd_m)
     ends, roads = end_counts(paths), []
     for path in paths:
@@ -75,46 +77,61 @@ def _stretches(path: np.ndarray, observed: np.ndarray) -> Iterator[tuple[np.ndar
     return ((path[start : stop + 1], bool(steady[start])) for start, stop in pairwise(cuts))
 
 
+def _best_seen(
+    witnesses: Sequence[Witness], owners: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each point's owner has its flight's best view of it, and how many like frames see it well."""
+    merits, insets = np.zeros((2, len(witnesses), len(points)))
+    for row, witness in enumerate(witnesses):
+        nodes, merit, inset = standing(witness.frame)
+        x, y = np.clip(np.rint(nodes.to_pixels(points)), 0, np.subtract(nodes.size, 1)).astype(int).T
+        merits[row], insets[row] = merit[y, x], inset[y, x]
+    flights = np.array([witness.frame.flight for witness in witnesses])[:, None]
+    is_sar = np.array([witness.frame.sensor == "sar" for witness in witnesses])[:, None]
+    same_flight = flights == flights[owners, 0]
+    is_best = (merits * np.where(is_sar, _SAR_MERIT, 1) * same_flight).argmax(axis=0) == owners
+    return is_best, ((insets > 0.2) & same_flight & (is_sar == is_sar[owners, 0])).sum(axis=0)
+
+
+def _twins(ends: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
+    """For each chosen line, those that run along it through its middle, itself among them."""
+    starts, steps = ends[:, 0] @ (1, 1j), (ends[:, 1] - ends[:, 0]) @ (1, 1j)
+    lengths = np.maximum(np.abs(steps), 1e-9)
+    headings, middles = steps / lengths, ends[chosen].mean(axis=1)
+    low, high = ends.min(axis=1) - _LINE_REACH_M, ends.max(axis=1) + _LINE_REACH_M
+    near = np.flatnonzero(((high > middles.min(axis=0)) & (low < middles.max(axis=0))).all(axis=1))
+    line, probe = shapely.STRtree(shapely.points(middles)).query(shapely.box(*low[near].T, *high[near].T))
+    line = near[line]
+    offsets = (middles[probe] @ (1, 1j) - starts[line]) * headings[line].conj()
+    beside = (np.abs(offsets.imag) < _LINE_REACH_M) & (np.abs(offsets.real / lengths[line] - 0.5) <= 0.5)
+    parallel = np.abs((headings[chosen[probe]] * headings[line].conj()).imag) < _LINE_SINE
+    return grouped(np.stack([probe, line])[:, beside & parallel], len(chosen))
+
+
 def merged_lines(witnesses: Sequence[Witness], cell: Box, window: Box) -> list[Element]:
     """The edges whose middles are in `cell`, each from the frame of its flight that sees it best."""
     if not any(witness.elements for witness in witnesses):
         return []
-    sightings = Sightings(witnesses)
-    starts, ends = (shapely.get_coordinates(shapely.get_point(sightings.shapes, end)) for end in (0, -1))
-    owners = np.repeat(np.arange(len(witnesses)), [len(witness.elements) for witness in witnesses])
-    middles, lengths = (starts + ends) / 2, np.linalg.norm(ends - starts, axis=1)
-    flights = np.array([witness.frame.flight for witness in witnesses])
-    is_sar = np.array([witness.frame.sensor == "sar" for witness in witnesses])
-
+    sightings, ends = Sightings(witnesses), np.concatenate([witness.ends for witness in witnesses])
+    owners, middles, lengths = (
+        sightings.owners,
+        ends.mean(axis=1),
+        np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1),
+    )
     # A margin is judged too, so that an edge is not kept on both sides of the cell's border.
-    judged = np.flatnonzero(((middles > window[:2]) & (middles < window[2:])).all(axis=1) & (lengths > 0))
-    lattice = Lattice(Grid.around(window, 0.25, STEP_PX))
-    nodes, vantages = (
-        lattice.nearest(middles[judged]),
-        [lattice.vantage(witness.frame) for witness in witnesses],
-    )
-    same_flight = flights[:, None] == flights[owners[judged]]
-    merits = (
-        np.array([vantage.merit[nodes] for vantage in vantages]) * np.where(is_sar, _SAR_MERIT, 1)[:, None]
-    )
-    is_best = (merits * same_flight).argmax(axis=0) == owners[judged]
-    alike = same_flight & (is_sar[:, None] == is_sar[owners[judged]])
-    lookers = (np.array([vantage.inset[nodes] > 0.2 for vantage in vantages]) & alike).sum(axis=0)
-    chosen, lookers = judged[is_best], lookers[is_best]
-
-    query, twin = sightings.tree.query(shapely.points(middles[chosen]), "dwithin", _LINE_REACH_M)
-    headings = ((ends - starts) @ (1, 1j)) / np.maximum(lengths, 1e-9)
-    parallel = np.abs((headings[chosen[query]] * headings[twin].conj()).imag) < _LINE_SINE
-    is_chosen = np.isin(np.arange(len(owners)), chosen)
+    judged = np.flatnonzero(((middles > window[:2]) & (middles < window[2:])).all(axis=1) & (lengths > 0.01))
+    is_best, lookers = _best_seen(witnesses, owners[judged], middles[judged])
+    if not len(chosen := judged[is_best]):
+        return []
+    claims = np.zeros(len(owners))
+    claims[chosen] = lengths[chosen] + 1e-9 * chosen
     inside = ((middles >= cell[:2]) & (middles < cell[2:])).all(axis=1)
     lines = []
-    for index, looked, twins in zip(
-        chosen, lookers, grouped(np.stack([query, twin])[:, parallel], len(chosen)), strict=True
-    ):
-        rivals = twins[is_chosen[twins] & (owners[twins] != owners[index])]
-        if not inside[index] or any((lengths[rival], rival) > (lengths[index], index) for rival in rivals):
+    for index, looked, twins in zip(chosen.tolist(), lookers[is_best], _twins(ends, chosen), strict=True):
+        # Where two frames' best parts meet, or two flights overlap, the longer line stands for both.
+        if not inside[index] or (claims[twins] > claims[index])[owners[twins] != owners[index]].any():
             continue
-        confidence, history = sightings.summary({index, *twins})
+        confidence, history = sightings.summary(twins)
         if history["views"] > 1 or looked < _QUORUM:
             properties = {
                 **sightings.elements[index].properties,

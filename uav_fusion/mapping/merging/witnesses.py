@@ -1,8 +1,8 @@
 """What each frame saw, put on the ground, and the vote between frames."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cv2
@@ -13,10 +13,27 @@ from uav_fusion.elements import Element
 from uav_fusion.mapping.placement import Placement
 from uav_fusion.mapping.plane import Grid
 from uav_fusion.mapping.records import utc_text
-from uav_fusion.mapping.vantage import Lattice
+from uav_fusion.mapping.vantage import STEP_PX, Lattice
+
+Style = Callable[["Witness"], np.ndarray]
+"""Gives the polygons that stand for a witness's shapes in a vote."""
 
 _MAJORITY = 0.46
 _FRACTION_BITS = 4
+_NODES_ACROSS = 40
+
+
+@lru_cache(256)
+def standing(frame: Placement) -> tuple[Grid, np.ndarray, np.ndarray]:
+    """A coarse grid over the frame, with its vantage's `merit` and `inset` there."""
+    west, south, east, north = box = frame.footprint.bounds
+    lattice = Lattice(Grid.around(box, max(east - west, north - south) / _NODES_ACROSS / STEP_PX, STEP_PX))
+    vantage = lattice.vantage(frame)
+    return lattice.nodes, vantage.merit.astype(np.float32), vantage.inset.astype(np.float32)
+
+
+def _footprint(witness: "Witness") -> np.ndarray:
+    return np.array([witness.frame.footprint])
 
 
 @dataclass(eq=False)
@@ -25,85 +42,102 @@ class Witness:
 
     frame: Placement
     elements: Sequence[Element]
-    _drawn: dict[Callable[..., np.ndarray], np.ndarray] = field(default_factory=dict)
+    _outlines: dict[tuple[Style, float], list[np.ndarray]] = field(default_factory=dict)
 
     @cached_property
     def shapes(self) -> np.ndarray:
         """The elements' shapes on the ground."""
         shapes = np.array([element.shape for element in self.elements], object)
-        if len(shapes) and self.elements[0].class_name != "line":
+        if not len(shapes):
+            return shapes
+        if self.elements[0].class_name != "line":
             # What is straight in a distorted frame is not straight on the ground.
             shapes = shapely.segmentize(shapes, max(self.frame.info.size) / 8)
-        shapes = shapely.transform(
-            shapes, lambda pixels: self.frame.to_ground(pixels) if len(pixels) else pixels
-        )
+        shapes = shapely.transform(shapes, self.frame.to_ground)
         broken = ~shapely.is_valid(shapes)
         shapes[broken] = shapely.buffer(shapes[broken], 0)
         return shapes
 
-    def areas(self, style: Callable[["Witness"], np.ndarray]) -> np.ndarray:
-        """The polygons that `style` makes of the shapes. They are made once."""
-        if style not in self._drawn:
-            self._drawn[style] = shapely.get_parts(style(self)) if self.elements else self.shapes
-        return self._drawn[style]
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """N×2×2: where each line starts and ends."""
+        points, owners = shapely.get_coordinates(self.shapes, return_index=True)
+        numbers = np.arange(len(self.shapes))
+        return points[
+            np.column_stack([np.searchsorted(owners, numbers), np.searchsorted(owners, numbers, "right") - 1])
+        ]
+
+    def drawn(self, style: Style, grid: Grid) -> np.ndarray:
+        """A mask of the style's polygons."""
+        # All grids of one size of pixel share their pixels, so the outlines are worked out once.
+        home = Grid.around(self.frame.footprint.bounds, grid.gsd_m)
+        if (style, grid.gsd_m) not in self._outlines:
+            points, rings = shapely.get_coordinates(
+                shapely.get_rings(shapely.get_parts(style(self))), return_index=True
+            )
+            fixed = np.rint(home.to_pixels(points) * 2**_FRACTION_BITS).astype(np.int32)
+            self._outlines[style, grid.gsd_m] = (
+                np.split(fixed, np.flatnonzero(np.diff(rings)) + 1) if len(points) else []
+            )
+        mask, outlines = np.zeros(grid.shape, np.uint8), self._outlines[style, grid.gsd_m]
+        offset = np.rint(grid.to_pixels(home.to_metres(np.zeros(2))) * 2**_FRACTION_BITS).astype(int).tolist()
+        return cv2.fillPoly(mask, outlines, 1, cv2.LINE_8, _FRACTION_BITS, offset) if outlines else mask
+
+    def weights(self, grid: Grid) -> np.ndarray:
+        """Near its edge a frame sees half a house, and is often wrong about it."""
+        nodes, merit, inset = standing(self.frame)
+        to_nodes = (np.linalg.inv(nodes.matrix) @ grid.matrix)[:2]
+        return cv2.warpAffine(
+            merit * inset, to_nodes, grid.size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        )
 
 
-def _filled(polygons: np.ndarray, grid: Grid, window: tuple[slice, slice]) -> np.ndarray:
-    rows, columns = window
-    mask = np.zeros((rows.stop - rows.start, columns.stop - columns.start), np.uint8)
-    points, rings = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
-    pixels = (grid.to_pixels(points) - (columns.start, rows.start)).clip(-30_000, 30_000)
-    fixed = np.rint(pixels * 2**_FRACTION_BITS).astype(np.int32)
-    outlines = np.split(fixed, np.flatnonzero(np.diff(rings)) + 1)
-    return cv2.fillPoly(mask, outlines, 1, shift=_FRACTION_BITS) if len(points) else mask
-
-
-def vote(
-    witnesses: Sequence[Witness], grid: Grid, *styles: Callable[[Witness], np.ndarray]
-) -> list[np.ndarray]:
+def vote(witnesses: Sequence[Witness], grid: Grid, *styles: Style) -> list[np.ndarray]:
     """For each style, the pixels that it covers in most views of at least one flight.
 
     Flights vote apart, so that a later one never withdraws what an earlier one found.
     """
-    lattice, won = Lattice(grid), [np.zeros(grid.shape, bool) for _ in styles]
+    won = [np.zeros(grid.shape, bool) for _ in styles]
     for flight in {witness.frame.flight for witness in witnesses}:
         cast, *ayes = np.zeros((1 + len(styles), *grid.shape), np.float32)
         for witness in (witness for witness in witnesses if witness.frame.flight == flight):
-            vantage = lattice.vantage(witness.frame)
-            nodes, window = lattice.extent(vantage.merit > 0)
-            if not cast[window].size:
+            window, part = grid.part(witness.frame.footprint.bounds)
+            if min(part.size) <= 4:
                 continue
-            # Near its edge a frame sees half a house, and is often wrong about it.
-            weight = lattice.spread((vantage.merit * vantage.inset)[nodes])
-            cv2.accumulate(weight, cast[window], _filled(np.array([witness.frame.footprint]), grid, window))
-            for aye, style in zip(ayes, styles, strict=True):
-                cv2.accumulate(weight, aye[window], _filled(witness.areas(style), grid, window))
+            weights = witness.weights(part)
+            cv2.accumulate(weights, cast[window], witness.drawn(_footprint, part))
+            for aye, style in zip(ayes, styles if witness.elements else (), strict=False):
+                cv2.accumulate(weights, aye[window], witness.drawn(style, part))
         for mask, aye in zip(won, ayes, strict=True):
             mask |= aye > _MAJORITY * cast
     return won
 
 
 class Sightings:
-    """All the witnesses' elements in one index. `frames`, `elements` and `shapes` run in step."""
+    """All the witnesses' elements. `owners` (numbers of witnesses), `elements` and `shapes` run in step."""
 
     def __init__(self, witnesses: Sequence[Witness]) -> None:
-        self.frames = [witness.frame for witness in witnesses for _ in witness.elements]
+        self.owners = np.repeat(np.arange(len(witnesses)), [len(witness.elements) for witness in witnesses])
         self.elements = [element for witness in witnesses for element in witness.elements]
         self.shapes = np.concatenate([witness.shapes for witness in witnesses])
-        self.tree = shapely.STRtree(self.shapes)
+        self._drones = [witness.frame.info.id.drone for witness in witnesses]
+        self._dates = [utc_text(witness.frame.info.stamp_ns) for witness in witnesses]
 
-    def summary(self, indices: Iterable[int]) -> tuple[float, dict[str, Any]]:
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.shapes)
+
+    def summary(self, indices: np.ndarray) -> tuple[float, dict[str, Any]]:
         """The confidence and the history of an element that these sightings show."""
-        indices = list(indices)
-        frames = {self.frames[index].key: self.frames[index].info for index in indices}.values()
-        dates = sorted(filter(None, (utc_text(info.stamp_ns) for info in frames))) or [None]
+        owners = set(self.owners[indices].tolist())
+        dates = [date for owner in owners if (date := self._dates[owner])]
         history = {
-            "views": len(frames),
-            "drones": sorted({info.id.drone for info in frames}),
-            "first_seen": dates[0],
-            "last_seen": dates[-1],
+            "views": len(owners),
+            "drones": sorted({self._drones[owner] for owner in owners}),
+            "first_seen": min(dates, default=None),
+            "last_seen": max(dates, default=None),
         }
-        return sum(self.elements[index].confidence for index in indices) / len(indices), history
+        return sum(self.elements[index].confidence for index in indices.tolist()) / len(indices), history
 
 
 def grouped(pairs: np.ndarray, count: int) -> list[np.ndarray]:
