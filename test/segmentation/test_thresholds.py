@@ -7,6 +7,7 @@ import pytest
 
 from uav_fusion import InputError, threshold
 from uav_fusion.cli import main
+from uav_fusion.segmentation.bees import _forage, _sites
 from uav_fusion.segmentation.histogram import Histogram, cheapest_cuts
 
 every_method = pytest.mark.parametrize("method", ["bees", "otsu", "kmeans"])
@@ -136,3 +137,18 @@ def test_the_command_names_a_missing_file(tmp_path, capsys):
     assert main(["threshold", str(tmp_path / "gone.png"), "--out", str(tmp_path / "out")]) == 2
     assert "gone.png" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("levels", [1, 2, 5])
+def test_the_bees_kernels_agree_with_their_twins(levels):
+    rng, steps = np.random.default_rng(levels), np.arange(levels)
+    costs, positions = rng.random((41, 41)), rng.integers(-20, 60, (300, levels))
+    apart = np.maximum.accumulate(np.clip(np.sort(positions) - steps, 1, 40 - levels), axis=1) + steps
+    totals = [sum(costs[pair] for pair in itertools.pairwise([0, *cuts, 40])) for cuts in apart]
+    assert np.allclose(_forage(positions, costs), totals)
+    assert np.array_equal(positions, apart)
+    sites = []
+    for cuts in apart:
+        if all(abs(cuts - site).max() > 1.6 for site in sites):
+            sites.append(cuts)
+    assert np.array_equal(_sites(positions, 1.6), sites[:16])

@@ -5,6 +5,8 @@ Each round, scouts try random positions, and workers search around the best site
 
 import numpy as np
 
+from uav_fusion.jit import kernel
+
 _SCOUTS = 200
 _BEST_SITES, _WORKERS_AT_BEST = 4, 100
 _PROMISING_SITES, _WORKERS_AT_PROMISING = 12, 30
@@ -20,9 +22,8 @@ def bee_cuts(costs: np.ndarray, levels: int, seed: int) -> np.ndarray:
     while idle < _IDLE_ROUNDS:
         scouts = random.integers(1, bins, (_SCOUTS * levels, levels))
         foragers = _scattered(np.repeat(sites, workers[: len(sites)], axis=0), bins, random)
-        positions = _apart(np.vstack([sites, foragers, scouts]), bins)
-        bounds = np.pad(positions, ((0, 0), (1, 1)), constant_values=(0, bins))
-        totals = costs[bounds[:, :-1], bounds[:, 1:]].sum(axis=1)
+        positions = np.vstack([sites, foragers, scouts])
+        totals = _forage(positions, costs)
         sites = _sites(positions[np.argsort(totals, kind="stable")], _SITE_SHARE * bins)
         least, idle = totals.min(), 0 if totals.min() < least else idle + 1
     return sites[0]
@@ -37,17 +38,38 @@ def _scattered(positions: np.ndarray, bins: int, random: np.random.Generator) ->
     return positions + moved * np.rint(radii * random.uniform(-1, 1, (count, levels))).astype(int)
 
 
-def _apart(positions: np.ndarray, bins: int) -> np.ndarray:
-    """The cuts in order, and pushed apart so that every class has a bin."""
-    steps = np.arange(positions.shape[1])
-    spare = np.clip(np.sort(positions, axis=1) - steps, 1, bins - len(steps))
-    return np.maximum.accumulate(spare, axis=1) + steps
+@kernel
+def _forage(positions: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Each position's cost, once its cuts are in order and pushed apart so that every class has a bin."""
+    bins, levels = len(costs) - 1, positions.shape[1]
+    totals = np.zeros(len(positions))
+    for bee, cuts in enumerate(positions):
+        for level in range(1, levels):
+            while level and cuts[level - 1] > cuts[level]:
+                cuts[level - 1], cuts[level] = cuts[level], cuts[level - 1]
+                level -= 1
+        below = 0
+        for level in range(levels):
+            cuts[level] = max(below + 1, min(cuts[level], bins - levels + level))
+            totals[bee] += costs[below, cuts[level]]
+            below = cuts[level]
+        totals[bee] += costs[below, bins]
+    return totals
 
 
+@kernel
 def _sites(ranked: np.ndarray, radius: float) -> np.ndarray:
     """The first positions that are not within `radius` of an earlier one."""
-    sites: list[np.ndarray] = []
-    while len(ranked) and len(sites) < _BEST_SITES + _PROMISING_SITES:
-        sites.append(ranked[0])
-        ranked = ranked[(np.abs(ranked - ranked[0]) > radius).any(axis=1)]
-    return np.array(sites)
+    sites, count = np.empty((_BEST_SITES + _PROMISING_SITES, ranked.shape[1]), ranked.dtype), 0
+    for cuts in ranked:
+        is_new = count < len(sites)
+        for site in range(count):
+            distance = 0
+            for level in range(len(cuts)):
+                distance = max(distance, abs(cuts[level] - sites[site, level]))
+            is_new &= distance > radius
+        if is_new:
+            for level in range(len(cuts)):
+                sites[count, level] = cuts[level]
+            count += 1
+    return sites[:count]
