@@ -45,6 +45,14 @@ def test_a_silent_fuser_is_not_blamed_on_the_radio(live, clock):
     assert "the fuser has stopped" in live.warnings()[0]
 
 
+def test_what_a_drone_last_said_is_no_warning_once_it_is_cut_off(live):
+    streams = [Health("alpha", "optical", "stale", "running"), Health("alpha", "status", "stale", "waiting")]
+    live.on_status(status_json(streams))
+    assert live.drones()["alpha"]["warnings"] == [
+        "nothing is arriving; check the radio, and the drone's detector"
+    ]
+
+
 def test_warnings_say_what_to_check(live):
     live.on_status(status_json([Health("alpha", "optical", "stale", "waiting for /alpha/optical/image_raw")]))
     live.on_own_health([Health("", "keyframes", "warn", "dropped a message after OSError(28, 'full')")])

@@ -161,7 +161,8 @@ class LiveState:
         contact_s = self._contact_s(name, healths)
         level = max((health.level for health in healths), key=LEVELS.index, default="ok")
         warnings = _warnings(healths, [])
-        if contact_s is not None and contact_s > _STALE_AFTER_S:
+        cut_off = any(health.stream == "status" and health.level == "stale" for health in healths)
+        if cut_off or (contact_s is not None and contact_s > _STALE_AFTER_S):
             # All else that is known of it is out of date.
             level, warnings = "stale", [_FUSER_SILENT if _FUSER_SILENT in warnings else _DRONE_SILENT]
         link_kbit_s = _figures(healths, _LINK, "received_kbit_s")
@@ -216,6 +217,8 @@ def _warnings(healths: list[Health], first: list[str]) -> list[str]:
             if health.message.startswith("dropped a message"):
                 disk = "OSError" in health.message
                 return f"{health.message}; check {'the free disk space' if disk else 'the log of the node'}"
+            if health.message.startswith("working in pixel coordinates") and ";" not in health.message:
+                return f"{health.message}; check the position, attitude and height that the drone publishes"
         return health.message
 
     return list(dict.fromkeys([*first, *(advised(health) for health in healths if health.level != "ok")]))

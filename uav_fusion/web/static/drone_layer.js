@@ -29,10 +29,12 @@ export class DroneLayer {
     }
     Object.entries(status?.drones ?? {}).forEach(([name, { place, level }], index) => {
       if (!place) return;
-      const { points, track, casing, footprint, marker, icon } = this.#drones.get(name) ?? this.#add(name);
+      const { points, trackCasing, track, casing, footprint, marker, icon } =
+        this.#drones.get(name) ?? this.#add(name);
       const [color, stale] = [droneColour(index), level === "stale"];
       points.push(...(tracks[name] ?? []).map(latLng));
       points.splice(0, points.length - MAX_TRACK_POINTS);
+      trackCasing.setLatLngs(points);
       track.setLatLngs(points).setStyle({ color });
       footprint.setLatLngs(stale ? [] : place.footprint.map(latLng)).setStyle({ color });
       casing.setLatLngs(footprint.getLatLngs());
@@ -49,18 +51,23 @@ export class DroneLayer {
   #add(name) {
     const icon = make("div", { className: "drone", innerHTML: ARROW }, make("span"));
     const passive = { interactive: false, keyboard: false };
+    const [dots, dark] = [
+      { ...passive, dashArray: "0.1 9" },
+      { color: INK, opacity: 0.55 },
+    ];
     const drone = {
       icon,
       points: [],
-      track: L.polyline([], { ...passive, weight: 3, dashArray: "0.1 7" }),
-      casing: L.polygon([], { ...passive, weight: 4, fill: false, color: INK, opacity: 0.55 }),
+      trackCasing: L.polyline([], { ...dots, ...dark, weight: 5 }),
+      track: L.polyline([], { ...dots, weight: 3 }),
+      casing: L.polygon([], { ...passive, ...dark, weight: 4, fill: false }),
       footprint: L.polygon([], { ...passive, weight: 2, fill: false }),
       marker: L.marker([0, 0], {
         ...passive,
         icon: L.divIcon({ html: icon, className: "", iconSize: [30, 30] }),
       }),
     };
-    for (const layer of [drone.track, drone.casing, drone.footprint, drone.marker])
+    for (const layer of [drone.trackCasing, drone.track, drone.casing, drone.footprint, drone.marker])
       this.#group.addLayer(layer);
     this.#drones.set(name, drone);
     return drone;

@@ -2,7 +2,7 @@
 
 import { choices, choose } from "./choices.js";
 import { find, setText, toast } from "./dom.js";
-import { latLngBounds, project } from "./geometry.js";
+import { latLng, latLngBounds, project } from "./geometry.js";
 import { elementAt, mission } from "./mission.js";
 import { MAX_ZOOM } from "./mosaic_layer.js";
 import { position } from "./words.js";
@@ -11,7 +11,7 @@ const POINTER_REACH_PX = 12;
 const KEY_STEP_PX = 40;
 const CLOSE_ZOOM = 18.5;
 const CLEARANCE_PX = 48;
-const FIT_MARGIN_PX = 28;
+const FIT_MARGIN = 0.04;
 const MAX_FIT_ZOOM = 20;
 
 export function createMap(container, options = {}) {
@@ -30,6 +30,8 @@ export function createMap(container, options = {}) {
 export class MapView {
   map = createMap("map", { wheelPxPerZoomLevel: 40, keyboardPanDelta: KEY_STEP_PX });
   #fitted = null;
+  #footprints = [];
+  #zooming = false;
   #marking = false;
 
   /** `onPick` gets an element or nothing, and `onMark` a position. */
@@ -51,6 +53,8 @@ export class MapView {
       setText(find("#cursor"), position(latlng));
       if (!buttons) container.classList.toggle("over-element", Boolean(under(latlng)));
     });
+    // Leaflet ignores a new view that is set while it zooms.
+    map.on("zoomanim zoomend", ({ type }) => (this.#zooming = type === "zoomanim"));
     map.on("moveend", () => {
       setText(find("#cursor"), position(map.getCenter()));
       if (choices.view) this.#stay();
@@ -80,7 +84,13 @@ export class MapView {
       else choose({ view: null });
     }
     if (update.mission) this.#fitted = null;
-    if (update.totals) this.#follow();
+    if (update.status) {
+      const flying = Object.values(update.status.drones).filter(
+        ({ place, level }) => place && level !== "stale",
+      );
+      this.#footprints = flying.flatMap(({ place }) => place.footprint);
+    }
+    this.#follow();
   }
 
   goTo(place) {
@@ -130,9 +140,10 @@ export class MapView {
     find("#fit").ariaPressed = !choices.view;
     if (choices.view || !mission.totals?.bounds || !map.getContainer().clientWidth) return;
     const bounds = latLngBounds(mission.totals.bounds);
-    if (this.#fitted?.contains(bounds)) return;
-    const padding = [FIT_MARGIN_PX, FIT_MARGIN_PX];
-    map.fitBounds(bounds, { padding, maxZoom: MAX_FIT_ZOOM, animate: Boolean(this.#fitted) });
-    this.#fitted = bounds.pad(0.03);
+    for (const corner of this.#footprints) bounds.extend(latLng(corner));
+    if (this.#zooming || this.#fitted?.contains(bounds)) return;
+    const animate = Boolean(this.#fitted);
+    this.#fitted = bounds.pad(FIT_MARGIN);
+    map.fitBounds(this.#fitted, { maxZoom: MAX_FIT_ZOOM, animate });
   }
 }

@@ -11,7 +11,7 @@ import { mission } from "./mission.js";
 import { MosaicLayer } from "./mosaic_layer.js";
 import { headlineTotals } from "./summary.js";
 import { swatch, SYMBOLS } from "./symbols.js";
-import { count, length, position, utc } from "./words.js";
+import { count, length, position, sentence, utc } from "./words.js";
 
 const PICTURES = { optical: "camera pictures", sar: "radar pictures", fused: "camera and radar pictures" };
 const MAX_ROWS = 30;
@@ -26,7 +26,7 @@ export function openSheet(screenMap) {
   const [layer] = shownLayers();
   const { flights } = mission.totals;
   const flown = flights.at(-1)?.end ? `Flown ${utc(flights.at(-1).end)} · ` : "";
-  setText(find("#sheet-title"), mission.name);
+  setText(find("#sheet-title"), sentence(mission.name));
   setText(find("#sheet-times"), `${flown}Printed ${utc(new Date().toISOString())}`);
   setFacts(find("#sheet-totals"), headlineTotals());
   fillLegend();

@@ -2,7 +2,7 @@
 
 import { find, setFacts, setText } from "./dom.js";
 import { mission } from "./mission.js";
-import { area, count, length, utc } from "./words.js";
+import { area, count, length, sentence, utc } from "./words.js";
 
 /** Without what the operator has rejected. */
 export function headlineTotals() {
@@ -23,7 +23,7 @@ export function headlineTotals() {
 export function showTotals() {
   const { name, totals } = mission;
   document.title = `${name} · uav_fusion`;
-  setText(find("#mission-name"), name);
+  setText(find("#mission-name"), sentence(name));
   setFacts(find("#totals"), headlineTotals());
   setFacts(find("#survey"), {
     "Frames on the map": count(totals.frames_placed),
