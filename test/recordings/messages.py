@@ -2,7 +2,8 @@
 
 import cv2
 import numpy as np
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags import rosbag1
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
@@ -71,14 +72,28 @@ def base_telemetry(stamp_s, lon=11.39, lat=47.27):
     }
 
 
-def write_bag(path, rows, storage="MCAP"):
-    """`rows` are (topic, seconds, message)."""
-    with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as writer:
+def quaternion_stamped(stamp_s, xyzw):
+    return make("geometry_msgs/QuaternionStamped", header(stamp_s), make("geometry_msgs/Quaternion", *xyzw))
+
+
+def write_bag(path, rows, storage="MCAP", compression=None):
+    """`rows` are (topic, seconds, message). `storage` may be ROS1, with BZ2 or LZ4 as its `compression`."""
+    if storage == "ROS1":
+        writer, serialise = rosbag1.Writer(path), STORE.cdr_to_ros1
+        writer.chunk_threshold = 2**14
+        if compression:
+            writer.set_compression(writer.CompressionFormat[compression])
+    else:
+        writer, serialise = Writer(path, version=9, storage_plugin=StoragePlugin[storage]), lambda cdr, _: cdr
+        if compression:
+            writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
+    with writer:
         connections = {}
         for topic, time_s, message in sorted(rows, key=lambda row: row[1]):
+            kind = message.__msgtype__
             if topic not in connections:
-                connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=STORE)
+                connections[topic] = writer.add_connection(topic, kind, typestore=STORE)
             writer.write(
-                connections[topic], round(time_s * 1e9), STORE.serialize_cdr(message, message.__msgtype__)
+                connections[topic], round(time_s * 1e9), serialise(STORE.serialize_cdr(message, kind), kind)
             )
     return path

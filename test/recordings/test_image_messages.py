@@ -1,6 +1,7 @@
 import contextlib
 import dataclasses
 import struct
+import tracemalloc
 import zlib
 
 import cv2
@@ -10,6 +11,7 @@ from recordings.messages import compressed, raw
 from scenes import blocks
 
 from uav_fusion import InputError
+from uav_fusion.imaging.arrays import MAX_PIXELS
 from uav_fusion.recordings.image_messages import decode_image
 
 RGB = blocks(1, (96, 64))
@@ -75,11 +77,30 @@ def test_transparent_pixels_are_no_data():
     assert np.array_equal(decoded[5:], RGB[5:])
 
 
-@pytest.mark.parametrize("encoding", ["rgb8", "bgr8", "bayer_rggb8", "bayer_grbg8"])
-def test_agrees_with_rosbags_image(encoding):
-    oracle = pytest.importorskip("rosbags.image")
-    message = raw(GREY if "bayer" in encoding else RGB, encoding)
-    assert np.array_equal(decode_image(message), oracle.message_to_cvimage(message, "rgb8"))
+def message_in(encoding):
+    depth = np.uint16(250) if "16" in encoding else np.uint8(1)
+    if encoding == "yuv422":
+        return raw(RGB[..., :2], encoding)
+    if encoding.startswith(("mono", "bayer")):
+        return raw(GREY * depth, encoding)
+    return raw((np.dstack([RGB, OPAQUE]) if "a" in encoding else RGB) * depth, encoding)
+
+
+@pytest.mark.parametrize("library", ["rosbags.image", "cv_bridge"])
+def test_other_decoders_agree_wherever_they_convert(library):
+    oracle, compared = pytest.importorskip(library), []
+    convert = oracle.CvBridge().imgmsg_to_cv2 if library == "cv_bridge" else oracle.message_to_cvimage
+    kinds = ["mono", "rgb", "bgr", "rgba", "bgra", *(f"bayer_{p}" for p in ("rggb", "bggr", "gbrg", "grbg"))]
+    for encoding in ["yuv422", *(f"{kind}{bits}" for kind in kinds for bits in (8, 16))]:
+        message = message_in(encoding)
+        wanted = encoding if "mono" in encoding else "rgb16" if "16" in encoding else "rgb8"
+        try:
+            theirs = convert(dataclasses.replace(message, data=message.data.copy()), wanted)
+        except Exception:
+            continue
+        assert np.array_equal(decode_image(message), theirs), encoding
+        compared.append(encoding)
+    assert "mono8" in compared
 
 
 @pytest.mark.parametrize(
@@ -150,6 +171,7 @@ def test_any_damage_gives_an_image_or_an_input_error():
         "64FC4",
         "8SC3",
     ]
+    tracemalloc.start()
     for trial in range(1500):
         if trial % 3:
             width, height, step = map(int, rng.integers(0, (6, 6, 60)))
@@ -159,4 +181,7 @@ def test_any_damage_gives_an_image_or_an_input_error():
             message.data[rng.integers(0, len(message.data), 3)] = rng.integers(0, 256, 3)
         with contextlib.suppress(InputError):
             decoded += decode_image(message).size > 0
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     assert 100 < decoded < 1400
+    assert peak_bytes < 3 * MAX_PIXELS

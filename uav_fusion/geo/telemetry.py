@@ -21,6 +21,8 @@ from uav_fusion.settings.geometry import GeometrySettings
 
 _FOOTPRINT_FORMAT_VERSION = 1
 _FOOTPRINT_REACH_NS = 20_000_000
+# A height borrows the stamp of the fix before it, which from a slow GPS is seconds old.
+_HEIGHT_REACH_NS = 3_500_000_000
 _NO_FIX = -1
 _MAX_SPEED_M_S = 150
 _MAX_STEP_M = 200
@@ -43,15 +45,18 @@ class Telemetry:
     """
 
     def __init__(self, settings: GeometrySettings | None = None) -> None:
-        self.settings = settings or GeometrySettings()
+        self.settings = settings = settings or GeometrySettings()
         self._lock = threading.Lock()
-        self._fixes = Timeline("gps/fix", _blend_lonlat)
-        self._attitudes = Timeline("imu/data", _blend_quaternions)
-        self._gimbal = Timeline("gimbal/attitude", _blend_quaternions)
-        self._heights = Timeline("relative_altitude", _blend_heights)
-        self._footprints: Timeline[np.ndarray] = Timeline("sar/footprint", lambda nearest, *_: nearest)
+        self._fixes = Timeline(settings.fix_topic, _blend_lonlat)
+        self._attitudes = Timeline(settings.attitude_topic, _blend_quaternions)
+        self._gimbal = Timeline(settings.gimbal_topic, _blend_quaternions)
+        self._heights = Timeline(settings.altitude_topic, _blend_heights)
+        self._footprints: Timeline[np.ndarray] = Timeline(
+            settings.sar_footprint_topic, lambda nearest, *_: nearest
+        )
         self._footprint_fault = ""
-        self._camera: Camera | str = "nothing has arrived on optical/camera_info"
+        self._camera: Camera | str = f"nothing has arrived on {settings.camera_info_topic}"
+        self._take_off_m = 0.0
         self._clock_ns = 0
         self._previous_fix: tuple[int, np.ndarray] | None = None
         self._trusted_fix: tuple[int, np.ndarray] | None = None
@@ -74,26 +79,32 @@ class Telemetry:
     def add_attitude(self, stamp_ns: int, quaternion: Sequence[float], known: bool = True) -> None:
         """An Imu's orientation. `known` is false when its `orientation_covariance[0]` is -1."""
         with self._lock:
-            self._attitudes.add(stamp_ns, _unit(quaternion if known else (0, 0, 0, 0), "imu/data"))
+            self._attitudes.add(
+                stamp_ns, _unit(quaternion if known else (0, 0, 0, 0), self.settings.attitude_topic)
+            )
             self._clock_ns = stamp_ns
 
     def add_gimbal(self, stamp_ns: int, quaternion: Sequence[float]) -> None:
         """The attitude of a frame whose x is the camera's axis, with y to its left and z to its top."""
         with self._lock:
-            self._gimbal.add(stamp_ns, _unit(quaternion, "gimbal/attitude"))
+            self._gimbal.add(stamp_ns, _unit(quaternion, self.settings.gimbal_topic))
 
     def add_relative_altitude(self, height_m: float, stamp_ns: int | None = None) -> None:
         """Metres above take-off. With no stamp it takes that of the latest fix or attitude."""
-        value = float(height_m) if abs(height_m) < 1e5 else f"relative_altitude is {height_m:g}"
+        value = float(height_m) if abs(height_m) < 1e5 else f"{self.settings.altitude_topic} is {height_m:g}"
         with self._lock:
             self._heights.add(self._clock_ns if stamp_ns is None else stamp_ns, value)
+
+    def set_take_off_altitude(self, altitude_m: float) -> None:
+        """What the altitudes count from, if `take_off_altitude_topic` is set. Exactly 0 is not yet known."""
+        self._take_off_m = float(altitude_m) if abs(altitude_m) < 1e5 else 0.0
 
     def set_camera_info(self, *fields: Any, **named_fields: Any) -> None:
         """A CameraInfo, as the arguments of `Camera.from_info`."""
         try:
             self._camera = Camera.from_info(*fields, **named_fields)
         except InputError as error:
-            self._camera = f"optical/camera_info: {error}"
+            self._camera = f"{self.settings.camera_info_topic}: {error}"
 
     def add_sar_footprint(self, text: str) -> None:
         """A message like those of `footprint_json`."""
@@ -162,11 +173,16 @@ class Telemetry:
         return self._body_rotation(stamp_ns) @ mount
 
     def _height_m(self, stamp_ns: int) -> float:
-        if self._heights:
-            return self._heights.at(stamp_ns) + self.settings.ground_offset_m
-        if self.settings.flight_height_m:
-            return self.settings.flight_height_m
-        raise InputError("nothing has arrived on relative_altitude; publish it, or set flight_height_m")
+        settings = self.settings
+        if not self._heights:
+            missing = f"nothing has arrived on {settings.altitude_topic}"
+        elif settings.take_off_altitude_topic and not self._take_off_m:
+            missing = f"no altitude has arrived on {settings.take_off_altitude_topic}"
+        else:
+            return self._heights.at(stamp_ns, _HEIGHT_REACH_NS) - self._take_off_m + settings.ground_offset_m
+        if settings.flight_height_m:
+            return settings.flight_height_m
+        raise InputError(f"{missing}; publish it, or set flight_height_m")
 
     def _camera_at(self, size: tuple[int, int]) -> Camera:
         camera = self._camera
@@ -174,7 +190,9 @@ class Telemetry:
             width, height = camera.size
             if math.isclose(size[0] * height, size[1] * width, rel_tol=0.01):
                 return camera.resized(size)
-            camera = f"optical/camera_info is for {width}×{height} images, not {size[0]}×{size[1]}"
+            camera = (
+                f"{self.settings.camera_info_topic} is for {width}×{height} images, not {size[0]}×{size[1]}"
+            )
         if self.settings.hfov_deg:
             return Camera.from_hfov(size, self.settings.hfov_deg)
         raise InputError(f"{camera}; calibrate the camera, or set hfov_deg")

@@ -1,25 +1,43 @@
 """Turn one drone's messages, live or from a bag, into frames that know where they lie."""
 
 import itertools
+import math
 import secrets
 from dataclasses import dataclass
 from typing import Any
 
+from scipy.spatial.transform import Rotation
+
 from uav_fusion.geo import Telemetry
 from uav_fusion.imaging.frame import SENSORS, FrameId
 from uav_fusion.imaging.resizing import size_of
+from uav_fusion.pipeline.blur import BlurWatch
 from uav_fusion.recordings.frames import Frame, FrameInfo
 from uav_fusion.recordings.image_messages import decode_image, stamp_ns_of
 from uav_fusion.settings.geometry import GeometrySettings
 
-TELEMETRY_TYPES = {
-    "optical/camera_info": "sensor_msgs/msg/CameraInfo",
-    "gps/fix": "sensor_msgs/msg/NavSatFix",
-    "imu/data": "sensor_msgs/msg/Imu",
-    "relative_altitude": "std_msgs/msg/Float64",
-    "gimbal/attitude": "geometry_msgs/msg/QuaternionStamped",
-    "sar/footprint": "std_msgs/msg/String",
+
+@dataclass(frozen=True)
+class Reading:
+    """A kind of telemetry: the setting that names its topic, and the types that it comes in, ours first."""
+
+    setting: str
+    types: tuple[str, ...]
+
+
+_NUMBERS = ("std_msgs/msg/Float64", "std_msgs/msg/Float32")
+_QUATERNION = "geometry_msgs/msg/QuaternionStamped"
+
+READINGS = {
+    "optical/camera_info": Reading("camera_info_topic", ("sensor_msgs/msg/CameraInfo",)),
+    "gps/fix": Reading("fix_topic", ("sensor_msgs/msg/NavSatFix",)),
+    "imu/data": Reading("attitude_topic", ("sensor_msgs/msg/Imu", _QUATERNION)),
+    "relative_altitude": Reading("altitude_topic", _NUMBERS),
+    "take_off_altitude": Reading("take_off_altitude_topic", _NUMBERS),
+    "gimbal/attitude": Reading("gimbal_topic", (_QUATERNION, "geometry_msgs/msg/Vector3Stamped")),
+    "sar/footprint": Reading("sar_footprint_topic", ("std_msgs/msg/String",)),
 }
+TELEMETRY_TYPES = {name: reading.types[0] for name, reading in READINGS.items()}
 
 
 @dataclass(frozen=True)
@@ -40,11 +58,13 @@ class Intake:
         self._drone, self._run = drone, run or secrets.token_hex(4)
         self._sequences = {sensor: itertools.count() for sensor in SENSORS}
         self._why_unplaced = dict.fromkeys(SENSORS, "")
+        self._blur = BlurWatch()
+        self._clock_ahead_ns = 0
 
     def arrival(self, sensor: str, message: Any, now_ns: int) -> Arrival:
         run = f"replay-{self._run}" if self.replayed else self._run
         frame_id = FrameId(self._drone, sensor, run, next(self._sequences[sensor]))
-        return Arrival(frame_id, stamp_ns_of(message) or now_ns, message)
+        return Arrival(frame_id, self._stamp_ns(message, now_ns), message)
 
     def frame(self, arrival: Arrival) -> Frame:
         """Decode and place. Slow, so not for a callback."""
@@ -53,6 +73,15 @@ class Intake:
             image, view, reason = self.telemetry.sar_view(arrival.stamp_ns, image)
         else:
             view, reason = self.telemetry.optical_view(arrival.stamp_ns, size_of(image))
+            if (
+                view
+                and self.telemetry.settings.skip_blurred
+                and self._blur.is_blurred(image, arrival.stamp_ns)
+            ):
+                view, reason = (
+                    None,
+                    "the frame is blurred; shorten the exposure, or set skip_blurred to false",
+                )
         self._why_unplaced[arrival.id.sensor] = reason and f"working in pixel coordinates: {reason}"
         return Frame(FrameInfo(arrival.id, arrival.stamp_ns, size_of(image), view), image)
 
@@ -61,18 +90,22 @@ class Intake:
         return self._why_unplaced[sensor]
 
     def on_telemetry(self, topic: str, message: Any, now_ns: int) -> None:
-        """Take a message of one of `TELEMETRY_TYPES`."""
-        stamp_ns = (hasattr(message, "header") and stamp_ns_of(message)) or now_ns
+        """Take a message of one of `READINGS`."""
+        stamp_ns = (
+            self._stamp_ns(message, now_ns) if topic in ("gps/fix", "imu/data", "gimbal/attitude") else 0
+        )
         match topic:
             case "gps/fix":
                 self.telemetry.add_fix(stamp_ns, message.longitude, message.latitude, message.status.status)
             case "imu/data":
-                known = message.orientation_covariance[0] != -1
-                self.telemetry.add_attitude(stamp_ns, _xyzw(message.orientation), known=known)
+                known = getattr(message, "orientation_covariance", (0,))[0] != -1
+                self.telemetry.add_attitude(stamp_ns, _xyzw(message), known=known)
             case "gimbal/attitude":
-                self.telemetry.add_gimbal(stamp_ns, _xyzw(message.quaternion))
+                self.telemetry.add_gimbal(stamp_ns, _xyzw(message))
             case "relative_altitude":
                 self.telemetry.add_relative_altitude(message.data)
+            case "take_off_altitude":
+                self.telemetry.set_take_off_altitude(message.data)
             case "sar/footprint":
                 self.telemetry.add_sar_footprint(message.data)
             case "optical/camera_info":
@@ -87,6 +120,16 @@ class Intake:
                     roi=(roi.x_offset, roi.y_offset, roi.width, roi.height),
                 )
 
+    def _stamp_ns(self, message: Any, now_ns: int) -> int:
+        """The drone's other stamps may be on another clock than `now_ns`, so a stand-in follows theirs."""
+        if stamp_ns := stamp_ns_of(message):
+            self._clock_ahead_ns = stamp_ns - now_ns
+        return now_ns + self._clock_ahead_ns
 
-def _xyzw(quaternion: Any) -> tuple[float, float, float, float]:
+
+def _xyzw(message: Any) -> tuple[float, ...]:
+    if hasattr(message, "vector"):
+        angles = message.vector.z, message.vector.y, message.vector.x
+        return tuple(Rotation.from_euler("ZYX", angles).as_quat()) if math.isfinite(sum(angles)) else (0,) * 4
+    quaternion = message.orientation if hasattr(message, "orientation") else message.quaternion
     return quaternion.x, quaternion.y, quaternion.z, quaternion.w

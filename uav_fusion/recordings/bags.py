@@ -1,19 +1,24 @@
 """Read ROS 2 bags (SQLite or MCAP, folder or bare file) and ROS 1 bags, with no ROS installed."""
 
+import re
+import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rosbags import rosbag1, rosbag2
+import yaml
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 from uav_fusion.errors import InputError
+from uav_fusion.recordings.bag_files import BagFile, open_file, unpacked
 from uav_fusion.settings.schema import unknown_name
 
-_IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+
+_STORAGE = re.compile(r"[^.].*\.((mcap|db3)(\.zstd)?|bag(\.active)?)", re.IGNORECASE)
 
 
 @cache
@@ -23,7 +28,7 @@ def _standard_types() -> Typestore:
 
 
 def is_bag(path: Path) -> bool:
-    return (path / "metadata.yaml").is_file() if path.is_dir() else path.suffix in (".bag", ".db3", ".mcap")
+    return bool(_storage_files(path)) or (path / "metadata.yaml").is_file()
 
 
 @dataclass(frozen=True)
@@ -43,37 +48,53 @@ class Record:
 
 
 class Bag:
-    """An open bag. `topics` maps each topic that holds messages to its type."""
+    """An open bag. `topics` maps each topic that holds messages to its type; `warnings` say what is lost.
+
+    A folder's files are read without its metadata.yaml, which a power cut leaves missing or wrong.
+    """
 
     def __init__(self, path: Path) -> None:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
         if not is_bag(path):
             raise InputError(
-                f"{path} is not a bag: expected a folder with metadata.yaml, .mcap, .db3 or .bag"
+                f"{path} is not a bag: expected an .mcap, .db3 or .bag file, or a folder of them"
             )
         self.path = path
-        self._ros1 = path.is_file() and path.suffix == ".bag"
-        try:
-            self._reader = rosbag1.Reader(path) if self._ros1 else rosbag2.Reader(path)
-            self._reader.open()
-        except Exception as error:  # Each storage library has errors of its own.
-            raise InputError(f"{path} cannot be read as a bag: {error}") from error
-        self._connections = [connection for connection in self._reader.connections if connection.msgcount]
-        self.topics = {connection.topic: connection.msgtype for connection in self._connections}
+        self._scratch = tempfile.TemporaryDirectory(prefix="uav_fusion_bag_")
+        self._files: dict[Path, BagFile] = {}
+        paths = _storage_files(path)
+        self.warnings = _folder_warnings(path, paths) if path.is_dir() else []
+        for file in paths:
+            try:
+                self._files[file] = open_file(file, Path(tempfile.mkdtemp(dir=self._scratch.name)))
+            except Exception as error:  # Each storage library has errors of its own.
+                self.warnings.append(f"{file} cannot be read as a bag: {error}")
+            else:
+                if not self._files[file].is_whole:
+                    self.warnings.append(f"{file} was cut off, as by a power cut; what is readable is used")
+        if not self._files:
+            self._scratch.cleanup()
+            raise InputError(self.warnings[-1] if paths else f"{path} holds no .mcap or .db3 file")
+        self.topics = {topic: kind for file in self._files.values() for topic, kind in file.counts}
 
     def __enter__(self) -> "Bag":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._reader.close()
+        self._scratch.cleanup()
 
     def count(self, topics: Collection[str]) -> int:
-        return sum(connection.msgcount for connection in self._connections if connection.topic in topics)
+        return sum(
+            count
+            for file in self._files.values()
+            for (topic, _), count in file.counts.items()
+            if topic in topics
+        )
 
     def image_topics(self) -> list[str]:
         """At least one: a bag with none is of no use."""
-        if found := [topic for topic, kind in self.topics.items() if kind in _IMAGE_TYPES]:
+        if found := [topic for topic, kind in self.topics.items() if kind in IMAGE_TYPES]:
             return found
         listing = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(self.topics.items()))
         raise InputError(f"{self.path} holds no images. Its topics: {listing or 'none'}")
@@ -87,17 +108,41 @@ class Bag:
         return {topic: names.get(topic, topic) for topic in self.topics}
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """The messages on `topics`, in the order recorded."""
-        # ROS 1 types that ROS 2 dropped cannot be converted.
-        wanted = [
-            connection
-            for connection in self._connections
-            if connection.topic in topics
-            and (not self._ros1 or connection.msgtype in _standard_types().types)
-        ]
-        try:
-            for connection, time_ns, raw in self._reader.messages(wanted) if wanted else ():
-                cdr = _standard_types().ros1_to_cdr(raw, connection.msgtype) if self._ros1 else raw
-                yield Record(connection.topic, connection.msgtype, time_ns, bytes(cdr))
-        except Exception as error:
-            raise InputError(f"{self.path} is damaged part of the way through: {error}") from error
+        """The messages on `topics`, in the order recorded. Damage is raised last, after the other files."""
+        damage, types = "", _standard_types()
+        for path, file in self._files.items():
+            try:
+                for topic, kind, time_ns, data in file.messages(topics):
+                    if not file.is_ros1:
+                        yield Record(topic, kind, time_ns, unpacked(data))
+                    elif kind in types.types:  # ROS 1 types that ROS 2 dropped cannot be converted.
+                        yield Record(topic, kind, time_ns, bytes(types.ros1_to_cdr(data, kind)))
+            except Exception as error:
+                damage = f"{path} is damaged part of the way through: {error}"
+        if damage:
+            raise InputError(damage)
+
+
+def _storage_files(path: Path) -> list[Path]:
+    """In the order written. A file that was still being compressed is there twice; the plain one is whole."""
+    files = [file for file in (path.iterdir() if path.is_dir() else [path]) if _STORAGE.fullmatch(file.name)]
+    return sorted(
+        (
+            file
+            for file in files
+            if file.is_file() and not (file.suffix == ".zstd" and file.with_suffix("") in files)
+        ),
+        key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(20), file.name),
+    )
+
+
+def _folder_warnings(folder: Path, files: list[Path]) -> list[str]:
+    if all(".bag" in file.suffixes for file in files):
+        return []
+    try:
+        metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
+        listed = {Path(name).name.removesuffix(".zstd") for name in metadata["relative_file_paths"]}
+    except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
+        return [f"{folder} has no readable metadata.yaml, so its recording may have been cut off"]
+    missing = listed - {file.name.removesuffix(".zstd") for file in files}
+    return [f"{folder / name} is missing" for name in sorted(missing)]

@@ -1,20 +1,29 @@
 """Subscribe to what one drone's sensors publish."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from sensor_msgs.msg import CompressedImage, Image
 
 from uav_fusion.imaging.frame import SENSORS
-from uav_fusion.pipeline.intake import TELEMETRY_TYPES
+from uav_fusion.pipeline.intake import READINGS
 from uav_fusion.pipeline.onboard import Onboard
 from uav_fusion.ros.base_node import BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.messages import message_class
+from uav_fusion.settings.nodes import FuserSettings
+
+_LOOK_FOR_TYPE_S = 0.5
 
 
 def feed(node: BaseNode, onboard: Onboard, prefix: str, transport: str) -> None:
-    """Pass the topics under `prefix` to `onboard`."""
+    """Pass the topics that the settings name to `onboard`. Relative names are under `prefix`."""
+    settings = node.settings.detector if isinstance(node.settings, FuserSettings) else node.settings
+
+    def named(setting: str) -> str:
+        topic = getattr(settings, setting)
+        return topic if topic[:1] in ("", "/") else prefix + topic
 
     def now_ns() -> int:
         return node.get_clock().now().nanoseconds
@@ -30,13 +39,32 @@ def feed(node: BaseNode, onboard: Onboard, prefix: str, transport: str) -> None:
 
     for sensor in SENSORS:
         # A remapping names the base topic, so the suffix is added after it is resolved.
-        topic = node.resolve_topic_name(f"{prefix}{sensor}/image_raw")
+        topic = node.resolve_topic_name(named(f"{sensor}_topic"))
         onboard.expect(sensor, f"{topic}/compressed" if transport == "compressed" else topic)
         if transport != "compressed":
             listen(sensor, Image, topic)
         if transport != "raw":
             listen(sensor, CompressedImage, f"{topic}/compressed")
-    # These are small, so best effort loses nothing and hears every publisher.
-    for name, kind in TELEMETRY_TYPES.items():
-        callback = partial(on_telemetry, name)
-        node.create_subscription(message_class(kind), prefix + name, callback, qos(50, reliable=False))
+    for name, reading in READINGS.items():
+        if topic := named(reading.setting):
+            _subscribe(node, topic, reading.types, partial(on_telemetry, name))
+
+
+def _subscribe(node: BaseNode, topic: str, types: Sequence[str], callback: Callable[[Any], None]) -> None:
+    """In the first of `types`, until a publisher shows that it is another. DDS allows a topic only one."""
+
+    def subscription_in(kind: str) -> Any:
+        # Telemetry is small, so best effort loses nothing and hears every publisher.
+        return node.create_subscription(message_class(kind), topic, callback, qos(50, reliable=False))
+
+    def follow_publishers() -> None:
+        offered = {info.topic_type for info in node.get_publishers_info_by_topic(subscription.topic_name)}
+        if kind := next((kind for kind in types if kind in offered), None):
+            timer.cancel()
+            if kind != types[0]:
+                node.destroy_subscription(subscription)
+                subscription_in(kind)
+
+    subscription = subscription_in(types[0])
+    if len(types) > 1:
+        timer = node.every(_LOOK_FOR_TYPE_S, follow_publishers)

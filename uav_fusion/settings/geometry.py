@@ -1,12 +1,43 @@
-"""How a drone's sensors are mounted, and what its telemetry leaves out."""
+"""Where a drone's sensors publish, how they are mounted, and what its telemetry leaves out."""
 
+import re
 from dataclasses import dataclass
 
+from uav_fusion.errors import InputError
 from uav_fusion.settings.schema import Settings, setting
+
+_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
 @dataclass(frozen=True)
-class GeometrySettings(Settings):
+class TopicSettings(Settings):
+    """A name with no leading slash is in the drone's namespace."""
+
+    optical_topic: str = setting("optical/image_raw", "The camera's images, without /compressed.")
+    sar_topic: str = setting("sar/image_raw", "The radar's images, without /compressed.")
+    camera_info_topic: str = setting("optical/camera_info", "The camera's calibration.")
+    fix_topic: str = setting("gps/fix", "The position, as NavSatFix.")
+    attitude_topic: str = setting("imu/data", "The aircraft's attitude, as Imu or QuaternionStamped.")
+    altitude_topic: str = setting("relative_altitude", "Metres above take-off, as Float64 or Float32.")
+    take_off_altitude_topic: str = setting(
+        "", "The take-off point's altitude, for an altitude_topic that counts from sea level."
+    )
+    gimbal_topic: str = setting(
+        "gimbal/attitude",
+        "The gimbal's attitude, as QuaternionStamped, or Vector3Stamped of roll, pitch and yaw in radians.",
+    )
+    sar_footprint_topic: str = setting("sar/footprint", "The corners of each SAR frame, as JSON.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in TopicSettings.specs():
+            topic = getattr(self, name)
+            if (topic or name != "take_off_altitude_topic") and not _TOPIC.fullmatch(topic):
+                raise InputError(f"{name} must be a ROS topic name, such as /alpha/gps/fix, not {topic!r}")
+
+
+@dataclass(frozen=True)
+class GeometrySettings(TopicSettings):
     camera_yaw_deg: float = setting(
         0.0, "Where a fixed camera's top edge points, clockwise from the nose.", limits=(-360, 360)
     )
@@ -38,6 +69,9 @@ class GeometrySettings(Settings):
         "Height above the ground, used when nothing publishes relative_altitude. 0 is unknown.",
         limits=(0, 20000),
         live=True,
+    )
+    skip_blurred: bool = setting(
+        True, "Keep a video frame off the map if it is far more blurred than those before.", live=True
     )
     sar_look_side: str = setting("right", "The side that the radar looks to.", choices=("right", "left"))
     sar_range: str = setting(

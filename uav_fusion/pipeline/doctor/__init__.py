@@ -1,0 +1,1 @@
+"""What `uav-fusion doctor` looks at: topics, photo folders and the computer."""
