@@ -8,7 +8,8 @@ def files(folder, pattern):
 
 
 def requirements(name):
-    lines = Path("requirements", f"{name}.txt").read_text().splitlines()
+    # `colcon build --symlink-install` runs a link to this file from another folder.
+    lines = (Path(__file__).resolve().parent / "requirements" / f"{name}.txt").read_text().splitlines()
     return [line for line in lines if line and not line.startswith("#")]
 
 

@@ -80,7 +80,7 @@
       # α, the weight of pheromone in an ant's choice. Takes a number from 0 to 8.
       alpha: 2.0
       # β, the weight of a step's attractiveness. Takes a number from 0 to 8.
-      beta: 2.0
+      beta: 4.0
       # ρ, the share of pheromone lost each round. Takes a number from 0 to 1.
       evaporation: 0.1
       # F₀, the pheromone on every pixel at first; trails reach 1. Takes a number from 0.001 to 1.

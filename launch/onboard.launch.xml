@@ -14,5 +14,5 @@
     <param from="$(var params_file)"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
-  <executable if="$(var record)" cmd="ros2 bag record --regex '$(var record_topics)'" output="screen"/>
+  <executable if="$(var record)" cmd="ros2 bag record --regex $(var record_topics)" output="screen"/>
 </launch>

@@ -22,5 +22,5 @@
     <param name="mission_dir" value="$(var mission_dir)" type="str"/>
   </node>
   <!-- The wait covers the nodes' first start, when they compile their kernels. -->
-  <executable cmd="uav-fusion replay '$(var bag)' --rate $(var rate) --wait 600" output="screen"/>
+  <executable cmd="uav-fusion replay $(var bag) --rate $(var rate) --wait 600" output="screen"/>
 </launch>

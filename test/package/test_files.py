@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shlex
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -54,9 +53,13 @@ def test_launch_files_use_names_that_exist(path, capsys):
         assert given.pop("use_sim_time")
         NODES[node.get("exec")].of(given)
     for executable in launch.iter("executable"):
-        program, command, *words = shlex.split(executable.get("cmd"))
-        assert program == "uav-fusion"
-        assert {word for word in words if word.startswith("--")} <= flags_of(command, capsys)
+        program, command, *words = executable.get("cmd").split()
+        # launch cannot read a quoted substitution, and keeps an unquoted one whole.
+        assert "'" not in executable.get("cmd")
+        assert program in ("uav-fusion", "ros2")
+        assert program == "ros2" or {word for word in words if word.startswith("--")} <= flags_of(
+            command, capsys
+        )
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

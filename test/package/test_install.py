@@ -32,7 +32,7 @@ def run(*words, cwd, status=0, env=FRESH):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     """A repository holding a copy of the project, since builds write into their source."""
-    copy = tmp_path_factory.mktemp("workspace") / "src" / "uav_fusion"
+    copy = tmp_path_factory.mktemp("source") / "uav_fusion"
     unwanted = shutil.ignore_patterns(
         ".*", "__pycache__", "*.egg-info", "build", "install", "log", "out", "mission"
     )
@@ -102,10 +102,11 @@ def test_a_wheel_fuses_with_no_ros_and_flies_the_demo_with_the_extra(wheel, tmp_
     assert "Traceback" not in printed
 
 
-def test_colcon_builds_it(source):
+@pytest.mark.parametrize("flags", [[], ["--symlink-install"]])
+def test_colcon_builds_it(source, flags, tmp_path):
     pytest.importorskip("colcon_ros")
-    workspace = source.parents[1]
-    run(sys.executable, "-m", "colcon", "build", cwd=workspace, env=os.environ)
+    workspace = shutil.copytree(source, tmp_path / "src" / "uav_fusion", symlinks=True).parents[1]
+    run(sys.executable, "-m", "colcon", "build", *flags, cwd=workspace, env=os.environ)
     prefix = workspace / "install" / "uav_fusion"
     for name in ("ament_index/resource_index/packages/uav_fusion", "uav_fusion/launch/onboard.launch.xml"):
         assert (prefix / "share" / name).is_file()

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 from uav_fusion.errors import InputError
 from uav_fusion.ros.environment import profile_variables, require_ros
@@ -75,38 +75,37 @@ class _ToRosLog(logging.Handler):
             self._logger.info(record.getMessage())
 
 
-def run_node(name: str, ros_args: Sequence[str]) -> int:
-    """Run the node of `ros/<name>_node.py` until a signal comes."""
+def run_node(name: str, ros_args: Sequence[str]) -> NoReturn:
+    """Run the node of `ros/<name>_node.py` until a signal comes, and then end the process."""
     stop = StopFlag()
     try:
-        return _spin(name, ros_args, stop)
+        with ros_context(ros_args) as rclpy:
+            _spin(rclpy, getattr(import_module(f"uav_fusion.ros.{name}_node"), f"{name.title()}Node")(), stop)
     except RestartNeeded as restart:
-        if stop.raised:
-            return 0
-        os.execve(sys.executable, [sys.executable, "-m", "uav_fusion", name, *ros_args], restart.environment)
+        if not stop.raised:
+            os.execve(
+                sys.executable, [sys.executable, "-m", "uav_fusion", name, *ros_args], restart.environment
+            )
+    # Python's own exit takes seconds to unload numba, and crashes if a kernel is still running.
+    sys.stdout.flush()
+    os._exit(0)
 
 
-def _spin(name: str, ros_args: Sequence[str], stop: StopFlag) -> int:
-    with ros_context(ros_args) as rclpy:
-        node = getattr(import_module(f"uav_fusion.ros.{name}_node"), f"{name.title()}Node")()
-        log = logging.getLogger("uav_fusion")
-        log.addHandler(_ToRosLog(node.get_logger()))
-        log.setLevel(logging.INFO)
-        executor = rclpy.executors.SingleThreadedExecutor()
-        executor.add_node(node)
-        try:
-            while not stop.raised:
-                executor.spin_once(timeout_sec=0.1)
-        finally:
-            node.close()
-            finished = _threads_finish()
-            if finished:
-                node.destroy_node()
-        if not finished:
-            # A kernel cannot be interrupted, and Python's own exit would pull libraries from under it.
-            sys.stdout.flush()
-            os._exit(0)
-    return 0
+def _spin(rclpy: Any, node: Any, stop: StopFlag) -> None:
+    log = logging.getLogger("uav_fusion")
+    log.addHandler(_ToRosLog(node.get_logger()))
+    log.setLevel(logging.INFO)
+    executor = rclpy.executors.SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not stop.raised:
+            executor.spin_once(timeout_sec=0.1)
+    finally:
+        node.close()
+        if not _threads_finish():
+            # They may still publish, but nobody need hear of their failing to.
+            log.setLevel(logging.ERROR)
+        node.destroy_node()
 
 
 def _threads_finish() -> bool:
