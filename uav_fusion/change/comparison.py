@@ -115,4 +115,4 @@ def warped(picture: np.ndarray, to_image: np.ndarray, grid: Grid) -> Grid:
 def _compared(pair: Pair, search: Search, smallest_m2: float) -> list[Element]:
     before, after = (search.searched(replace(grid, to_image=np.eye(3))) for grid in (pair.before, pair.after))
     buildings = changed_buildings(pair, before, after)
-    return buildings + covered_roads(pair, before.of("road")) + changed_areas(pair, buildings, smallest_m2)
+    return buildings + covered_roads(pair, before, after) + changed_areas(pair, buildings, smallest_m2)

@@ -18,29 +18,32 @@ _SMALLEST_BUILDING_M2 = 20.0
 _SHORTEST_COVER_M = 8.0
 # Edges that correlate this well are the same thing under other light.
 _UNCHANGED = 0.6
+_RECOLOURED = 0.8
 
 
 def changed_buildings(pair: Pair, before: Found, after: Found) -> list[Element]:
-    """Rubble can pass for a new roof. So where both kinds of change overlap, only the surer is kept."""
-    found = _lacking(pair, before.of("building"), after.roofs, "building_destroyed")
-    found += _lacking(pair, after.of("building"), before.roofs, "building_appeared")
-    tree = shapely.STRtree([change.shape for change in found])
+    """Rubble can pass for a new roof, so nothing appears where a building stood."""
+    destroyed = _lacking(pair, before.of("building"), after.roofs, "building_destroyed")
+    stood = np.maximum(before.roofs, mask_of((change.shape for change in destroyed), size_of(pair.valid)))
+    new = [each for each in after.of("building") if _mean_in(stood, each.shape) < 0.3]
+    return destroyed + _lacking(pair, new, before.roofs, "building_appeared")
 
-    def is_outdone(change: Element) -> bool:
-        surer = [found[i].shape for i in tree.query(change.shape) if found[i].confidence > change.confidence]
-        return sum((change.shape & shape).area for shape in surer) > 0.3 * change.shape.area
 
-    return [change for change in found if not is_outdone(change)]
+def _mean_in(values: np.ndarray, shape: shapely.Polygon) -> float:
+    window, inside = pixels_in(shape, size_of(values))
+    return float(values[window][inside].mean()) if inside.any() else 0.0
 
 
 def _lacking(pair: Pair, buildings: Sequence[Element], other_date: np.ndarray, kind: str) -> list[Element]:
     """Those of one date's buildings that the other date lacks. `other_date` is its chance of a roof."""
     found = []
     for building in buildings:
-        window, inside = pixels_in(building.shape, size_of(pair.valid))
-        if building.properties["area_m2"] < _SMALLEST_BUILDING_M2 or pair.valid[window][inside].mean() < 0.8:
+        if (
+            building.properties["area_m2"] < _SMALLEST_BUILDING_M2
+            or _mean_in(pair.valid, building.shape) < 0.8
+        ):
             continue
-        roof, likeness = float(other_date[window][inside].mean()), pair.likeness(building.shape)
+        roof, likeness = _mean_in(other_date, building.shape), pair.likeness(building.shape)
         absence = 1 / (1 + np.exp(4 * roof + 10 * likeness - 5.5))
         if likeness < _UNCHANGED and absence * building.confidence > 0.3:
             properties = {"kind": kind} | {name: building.properties[name] for name in ("area_m2", "cut")}
@@ -48,11 +51,14 @@ def _lacking(pair: Pair, buildings: Sequence[Element], other_date: np.ndarray, k
     return found
 
 
-def covered_roads(pair: Pair, roads_before: Sequence[Element]) -> list[Element]:
+def covered_roads(pair: Pair, before: Found, after: Found) -> list[Element]:
     """Stretches whose surface showed before, and now has another colour and other edges."""
-    covered = (pair.colour_change > 0.8) & (pair.local_likeness < _UNCHANGED)
+    shown = (road.shape.buffer(4 / pair.gsd_m, 2) for road in after.of("road") if road.properties["observed"])
+    # Smoke and new asphalt change the colour too, so where a road still shows it takes more.
+    needed = np.where(mask_of(shown, size_of(pair.valid)), 2 * _RECOLOURED, _RECOLOURED)
+    covered = (pair.colour_change > needed) & (pair.local_likeness < _UNCHANGED)
     found, shortest = [], round(_SHORTEST_COVER_M / pair.gsd_m)
-    for road in roads_before:
+    for road in before.of("road"):
         if not road.properties["observed"] or road.shape.length < shortest:
             continue
         points = shapely.get_coordinates(
@@ -75,7 +81,7 @@ def covered_roads(pair: Pair, roads_before: Sequence[Element]) -> list[Element]:
 def changed_areas(pair: Pair, buildings: Sequence[Element], smallest_m2: float) -> list[Element]:
     """Ground with another colour and other edges, as after a flood or a fire, apart from `buildings`."""
     size = size_of(pair.valid)
-    changed = (pair.colour_change > 0.8) & (pair.local_likeness < _UNCHANGED)
+    changed = (pair.colour_change > _RECOLOURED) & (pair.local_likeness < _UNCHANGED)
     changed &= ~mask_of((building.shape.buffer(2 / pair.gsd_m, 2) for building in buildings), size)
     share = cv2.GaussianBlur(changed.astype(np.float32), (0, 0), 3 / pair.gsd_m)
     smallest_px, found = smallest_m2 / pair.gsd_m**2, []
@@ -83,8 +89,7 @@ def changed_areas(pair: Pair, buildings: Sequence[Element], smallest_m2: float) 
         if patch.area >= smallest_px:
             islands = [ring for ring in patch.interiors if shapely.Polygon(ring).area > smallest_px / 4]
             shape = shapely.Polygon(patch.exterior, islands).simplify(1 / pair.gsd_m)
-            window, inside = pixels_in(patch, size)
             properties = {"kind": "area_changed", "area_m2": round(shape.area * pair.gsd_m**2, 1)}
             properties["cut"] = patch.intersects(frame_box(size).boundary)
-            found.append(Element(shape, "change", float(changed[window][inside].mean()), properties))
+            found.append(Element(shape, "change", _mean_in(changed, patch), properties))
     return found

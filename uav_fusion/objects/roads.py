@@ -16,7 +16,7 @@ from uav_fusion.objects.road_surface import hidden_points, measured_width_m, sam
 from uav_fusion.objects.shapes import moved_points
 
 # A road must be sure somewhere, and is then followed while it is at all likely.
-_SURE, _LIKELY = 0.5, 0.12
+_SURE, _LIKELY = 0.6, 0.12
 _RIDGE_PX, _RIDGE_SHARE = 9, 0.5
 _SPUR_M = 8.0
 _SHORTEST_M = 25.0

@@ -144,9 +144,12 @@ def _lines(image: Grid) -> np.ndarray:
 def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The chances of a roof and of a roof's edge on `detail`, and of a road on `coarse`."""
     (road,) = network.probabilities(_levelled(coarse), ROAD)
-    roofs, outline = network.probabilities(_levelled(detail), BUILDING, OUTLINE)
+    roofs, outline, lanes = network.probabilities(_levelled(detail), BUILDING, OUTLINE, ROAD)
     # From twice as far, it is plainer that a motorway is not a roof.
     roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
+    # Narrow lanes show only from close by, and only if `detail` is not a mere enlargement.
+    if detail.to_image[0, 0] > 0.6:
+        road = np.maximum(road, 0.85 * cv2.resize(lanes, size_of(road), interpolation=cv2.INTER_AREA))
     return roofs, outline, road * coarse.valid
 
 
