@@ -77,6 +77,21 @@ def test_bad_moments_are_counted_and_never_mapped(tmp_path):
     assert totals["north_east_m"] == pytest.approx((9, 108), abs=1)
 
 
+def test_take_off_from_a_hill_is_not_mapped_but_level_flight_out_from_it_is(tmp_path):
+    moments = [
+        changed(moment(EPOCH_S + 3 * n, north_m=north_m), "relative_altitude", data=above_m)
+        for n, (north_m, above_m) in enumerate([(0, 0.0), (5, 8.0), (60, 0.0), (0, 12.0)])
+    ]
+    settings = SETTINGS.updated({"ground_offset_m": 100})
+    frames = bag_frames(write_bag(tmp_path / "bag", rows_of(moments)), settings, pytest.fail)
+    assert [frame.info.view and frame.info.view.pose.height_m for frame, _ in frames] == [
+        None,
+        None,
+        100,
+        112,
+    ]
+
+
 def test_blurred_frames_can_be_let_in(tmp_path):
     moments = [moment(EPOCH_S + 3 * n) for n in range(3)]
     moments[2] = changed(

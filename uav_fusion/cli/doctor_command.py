@@ -79,6 +79,7 @@ def _check_recording(args: argparse.Namespace, settings: DetectorSettings) -> "F
     from uav_fusion.pipeline.doctor.findings import section, spelled
     from uav_fusion.recordings.bags import is_bag
 
+    frame: Frame | None
     if is_bag(args.input):
         frame = _check_bag(args.input, dict(args.remap), settings)
     else:

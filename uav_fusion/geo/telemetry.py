@@ -16,7 +16,7 @@ from uav_fusion.geo.local_frame import fix_problem
 from uav_fusion.geo.pose import OPTICAL_TO_FLU, Pose, camera_rotation
 from uav_fusion.geo.side_looking import to_ground_range
 from uav_fusion.geo.timeline import Timeline
-from uav_fusion.geo.views import CameraView, GroundView, View
+from uav_fusion.geo.views import MIN_HEIGHT_M, CameraView, GroundView, View
 from uav_fusion.settings.geometry import GeometrySettings
 
 _FOOTPRINT_FORMAT_VERSION = 1
@@ -26,6 +26,7 @@ _HEIGHT_REACH_NS = 3_500_000_000
 _NO_FIX = -1
 _MAX_SPEED_M_S = 150
 _MAX_STEP_M = 200
+_LAUNCH_RADIUS_M = 30
 _METRES_PER_DEGREE = 111_320
 
 
@@ -57,6 +58,7 @@ class Telemetry:
         self._footprint_fault = ""
         self._camera: Camera | str = f"nothing has arrived on {settings.camera_info_topic}"
         self._take_off_m = 0.0
+        self._launch: np.ndarray | None = None
         self._clock_ns = 0
         self._previous_fix: tuple[int, np.ndarray] | None = None
         self._trusted_fix: tuple[int, np.ndarray] | None = None
@@ -130,7 +132,9 @@ class Telemetry:
                 lon, lat = self._fixes.at(exposed_ns)
                 rotation = self._camera_rotation(exposed_ns)
                 pose = Pose(lon, lat, self._height_m(exposed_ns), rotation)
-            return _mappable(CameraView(self._camera_at(size), pose))
+            view = CameraView(self._camera_at(size), pose)
+            self._check_airborne(pose)
+            return _mappable(view)
         except InputError as error:
             return None, str(error)
 
@@ -184,6 +188,15 @@ class Telemetry:
             return settings.flight_height_m
         raise InputError(f"{missing}; publish it, or set flight_height_m")
 
+    def _check_airborne(self, pose: Pose) -> None:
+        """On a hill, `ground_offset_m` alone would lift frames from the bench over the least height."""
+        offset_m = self.settings.ground_offset_m
+        if self._heights and offset_m > 0 and abs((pose.height_m or 0) - offset_m) < MIN_HEIGHT_M:
+            here = np.array([pose.lon, pose.lat])
+            self._launch = here if self._launch is None else self._launch
+            if _distance_m(self._launch, here) < _LAUNCH_RADIUS_M:
+                raise InputError(f"the camera is at its take-off point; mapping starts at {MIN_HEIGHT_M} m")
+
     def _camera_at(self, size: tuple[int, int]) -> Camera:
         camera = self._camera
         if isinstance(camera, Camera):
@@ -212,12 +225,15 @@ def _wrapped(lonlat: np.ndarray) -> np.ndarray:
     return lonlat - (360 * round(lonlat[0] / 360), 0)
 
 
+def _distance_m(start: np.ndarray, end: np.ndarray) -> float:
+    east, north = _wrapped(end - start) * _METRES_PER_DEGREE
+    return math.hypot(east * math.cos(math.radians(end[1])), north)
+
+
 def _reachable(start: tuple[int, np.ndarray] | None, end: tuple[int, np.ndarray]) -> bool:
     if start is None:
         return True
-    east, north = _wrapped(end[1] - start[1]) * _METRES_PER_DEGREE
-    distance_m = math.hypot(east * math.cos(math.radians(end[1][1])), north)
-    return distance_m <= _MAX_STEP_M + _MAX_SPEED_M_S * abs(end[0] - start[0]) / 1e9
+    return _distance_m(start[1], end[1]) <= _MAX_STEP_M + _MAX_SPEED_M_S * abs(end[0] - start[0]) / 1e9
 
 
 def _blend_lonlat(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
