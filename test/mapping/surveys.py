@@ -168,7 +168,7 @@ def iou(first, second):
 
 
 def save_photo(path, image, lonlat=None, xmp=None, exif=None, top=None, second=0):
-    """A JPEG with a focal length of 250 px at 320×240. `xmp` holds DJI's tags; `exif` and `top` are by number."""
+    """Its focal length is 250 px at 320×240. `xmp` holds DJI's tags; `exif` and `top` are by number."""
     tags = Image.Exif()
     tags.update(top or {})
     tags[0x8769] = {

@@ -197,3 +197,26 @@ def test_what_is_derived_can_be_rebuilt(tmp_path):
     with Mission(tmp_path) as mission:
         mission.finish()
         assert mission.elements()["features"] == first != []
+
+
+def test_hovering_does_not_pile_up_views(mission):
+    shots = SUBURB.leg(0, norths=[0.3 * (step % 3) for step in range(12)])
+    fly(mission, shots[:1])
+    ids = [feature["id"] for feature in found(mission)]
+    add(mission, shots[1:])
+    while mission.update():
+        pass
+    assert [feature["id"] for feature in found(mission)] == ids
+    seen = found(mission)[0]["properties"]
+    assert (seen["views"], seen["first_seen"][-6:], seen["last_seen"][-6:]) == (6, "26:40Z", "27:13Z")
+    assert mission.totals()["frames_matched"] == 12
+
+
+def test_keyframes_may_come_late_and_backwards(mission):
+    shots = SUBURB.leg(-20, norths=[0], bias=(-1.5, 0)) + SUBURB.leg(20, "bravo", norths=[0], bias=(1.5, 0))
+    for step in (*(shot.observation for shot in shots), *(shot.keyframe for shot in shots[::-1])):
+        (mission.add_keyframe if hasattr(step, "data") else mission.add_observation)(step)
+        while mission.update():
+            pass
+    assert mission.totals()["seam_m"] < 0.2
+    assert len(found(mission)) == 8

@@ -131,7 +131,8 @@ def _summarise(document: dict[str, Any], out: Path) -> None:
     if document["placed"]:
         print(
             f"{totals['frames_placed']} frames placed ({totals['frames_matched']} by matching) over "
-            f"{totals['area_m2'] / 1e4:.1f} ha: {totals['buildings']} buildings, {totals['road_length_m']} m of road"
+            f"{totals['area_m2'] / 1e4:.1f} ha: {totals['buildings']} buildings, "
+            f"{totals['road_length_m']} m of road"
             + f", {totals['changes']} changes"
             * bool(totals["changes"])
         )

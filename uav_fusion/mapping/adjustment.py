@@ -118,7 +118,7 @@ def _minimised(terms: list[_Terms], values: np.ndarray, movable: np.ndarray, eno
     cost, damping = sum(term.cost(values) for term in terms), 1e-7
     for _ in range(_MAX_ROUNDS):
         normals, pulls = zip(*(term.linearised(values, movable) for term in terms), strict=True)
-        normal, pull = sum(normals)[movable][:, movable], sum(pulls)[movable]
+        normal, pull = sum(normals[1:], normals[0])[movable][:, movable], np.sum(pulls, axis=0)[movable]
         while damping < 1e3:
             trial = values.copy()
             trial[movable] -= solve(normal + sparse.diags(damping * normal.diagonal() + 1e-9), pull)

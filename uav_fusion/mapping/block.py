@@ -11,6 +11,8 @@ from uav_fusion.mapping.features import TIE_POINTS, Tie
 from uav_fusion.mapping.placement import Placement
 from uav_fusion.mapping.projection import POSITION
 
+Numbers = np.ndarray | float
+
 _LEAST_RADIUS_M = 30.0
 
 
@@ -90,9 +92,9 @@ class LinearFit:
 
     def add(
         self,
-        terms: Sequence[tuple[np.ndarray, object]],
-        right: object,
-        spread: object,
+        terms: Sequence[tuple[np.ndarray, Numbers]],
+        right: Numbers,
+        spread: Numbers,
         *,
         doubted: bool = True,
     ) -> None:

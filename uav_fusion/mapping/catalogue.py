@@ -72,7 +72,7 @@ def _heirs(new: Sequence[Element], old: Sequence[_Stored]) -> dict[int, _Stored]
 
 
 class Catalogue:
-    """A withdrawn element keeps its row, so that readers learn of it, and it can come back under its id."""
+    """A withdrawn element keeps its row, so that readers learn of it. An area can return under its id."""
 
     def __init__(self, derived: Derived) -> None:
         self._derived = derived
@@ -84,7 +84,9 @@ class Catalogue:
             *box,
         )
         shapes = shapely.from_wkb([row[3] for row in rows])
-        return [_Stored(*row[:3], shape, row[4]) for row, shape in zip(rows, shapes, strict=True)]
+        return [
+            _Stored(row[0], row[1], row[2], shape, row[4]) for row, shape in zip(rows, shapes, strict=True)
+        ]
 
     def reach_of_buildings(self, cell: Box) -> BaseGeometry:
         """The cell, and the whole of each building that touches it."""
@@ -137,14 +139,19 @@ class Catalogue:
                 )
                 db.execute("REPLACE INTO elements VALUES (?, ?, 0, ?, ?, ?, ?, ?)", row)
                 self._derived.put_box("element_boxes", key, element.shape.bounds)
-            gone = [(revision, key) for key in owned - {heir.id for heir in heirs.values()}]
-            db.executemany(
-                "UPDATE elements SET withdrawn = 1, revision = ?, feature = NULL WHERE id = ?", gone
-            )
+            gone = owned - {heir.id for heir in heirs.values()}
+            for stored in (stored for stored in old if stored.id in gone):
+                db.execute(
+                    "UPDATE elements SET withdrawn = 1, revision = ?, feature = NULL WHERE id = ?",
+                    (revision, stored.id),
+                )
+                # Paths come and go too often for all to be kept in mind.
+                if not stored.shape.area:
+                    self._derived.put_box("element_boxes", stored.id, None)
 
     @staticmethod
     def _owned(old: Sequence[_Stored], cell: Box, buildings: Sequence[BaseGeometry]) -> set[int]:
-        """The ids on the map that this cell answers for: buildings that it touches, and else by their middles."""
+        """The ids that this cell answers for: buildings that it touches, and others by their middles."""
         shown = [stored for stored in old if not stored.withdrawn]
         shapes = np.array([stored.shape for stored in shown], object)
         middles = shapely.get_coordinates(shapely.centroid(shapes))

@@ -15,13 +15,15 @@ CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value);
 CREATE TABLE IF NOT EXISTS unplaced (frame INTEGER PRIMARY KEY, reason TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS placements (
     frame INTEGER PRIMARY KEY, pose BLOB, tone BLOB, outline BLOB, picture_width INTEGER, sharpness REAL,
-    matched INTEGER, shown INTEGER, archived INTEGER, flight INTEGER, sensor TEXT, sortie TEXT, sequence INTEGER,
-    picture_gsd_m REAL, accuracy_m REAL, settled INTEGER, revision INTEGER);
+    matched INTEGER, shown INTEGER, archived INTEGER, surplus INTEGER, flight INTEGER, sensor TEXT,
+    sortie TEXT, sequence INTEGER, picture_gsd_m REAL, accuracy_m REAL, settled INTEGER, revision INTEGER);
 CREATE INDEX IF NOT EXISTS placements_in_order ON placements (sortie, sequence);
+CREATE INDEX IF NOT EXISTS placements_by_revision ON placements (revision);
 CREATE INDEX IF NOT EXISTS placements_unsettled ON placements (flight) WHERE NOT settled;
 CREATE VIRTUAL TABLE IF NOT EXISTS placement_boxes USING rtree (frame, west, east, south, north);
 CREATE TABLE IF NOT EXISTS features (frame INTEGER PRIMARY KEY, data BLOB);
-CREATE TABLE IF NOT EXISTS ties (first INTEGER, second INTEGER, seam_m REAL, data BLOB, PRIMARY KEY (first, second));
+CREATE TABLE IF NOT EXISTS ties (
+    first INTEGER, second INTEGER, seam_m REAL, data BLOB, PRIMARY KEY (first, second));
 CREATE INDEX IF NOT EXISTS ties_by_second ON ties (second);
 
 CREATE TABLE IF NOT EXISTS tiles (
@@ -72,5 +74,8 @@ class Derived(Database):
         self._plane = self._plane or Plane(self.fact("lon", None), self.fact("lat", None))
         return self._plane
 
-    def put_box(self, table: str, key: int, box: Box) -> None:
-        self.write(f"REPLACE INTO {table} VALUES (?, ?, ?, ?, ?)", key, box[0], box[2], box[1], box[3])
+    def put_box(self, table: str, key: int, box: Box | None) -> None:
+        if box is None:
+            self.write(f"DELETE FROM {table} WHERE rowid = ?", key)
+        else:
+            self.write(f"REPLACE INTO {table} VALUES (?, ?, ?, ?, ?)", key, box[0], box[2], box[1], box[3])

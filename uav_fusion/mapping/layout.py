@@ -16,9 +16,10 @@ from uav_fusion.mapping.records import Entry, Records
 
 Pair = tuple[int, int]
 
-_COLUMNS = "frame, pose, tone, outline, picture_width, sharpness, matched, shown, archived"
+_COLUMNS = "frame, pose, tone, outline, picture_width, sharpness, matched, shown, archived, surplus"
+_BOXED = "placement_boxes CROSS JOIN placements USING (frame)"
 _AMONG = "IN (SELECT value FROM json_each(?1))"
-_FRAMES_IN_MEMORY = 512
+_FRAMES_IN_MEMORY = 256
 
 
 class Layout:
@@ -55,26 +56,35 @@ class Layout:
     def put(self, frame: Placement, *, settled: bool, revision: int) -> None:
         with self._derived.transaction():
             self._derived.write(
-                f"REPLACE INTO placements VALUES ({', '.join('?' * 17)})",
+                f"REPLACE INTO placements VALUES ({', '.join('?' * 18)})",
                 frame.key,
                 frame.pose.astype("<f8").tobytes(),
                 frame.tone.astype("<f8").tobytes(),
                 frame.outline.wkb,
-                *(frame.picture_width, frame.sharpness, frame.matched, frame.shown, frame.archived),
+                *(
+                    frame.picture_width,
+                    frame.sharpness,
+                    frame.matched,
+                    frame.shown,
+                    frame.archived,
+                    frame.surplus,
+                ),
                 *(frame.flight, frame.sensor, frame.sortie, frame.info.id.sequence),
                 *(frame.picture_gsd_m, frame.accuracy_m, settled, revision),
             )
-            self._derived.put_box("placement_boxes", frame.key, frame.footprint.bounds)
+            self._derived.put_box(
+                "placement_boxes", frame.key, None if frame.surplus else frame.footprint.bounds
+            )
 
     def remove_unshown(self, key: int) -> None:
         if self._derived.write("DELETE FROM placements WHERE frame = ? AND NOT shown", key).rowcount:
-            self._derived.write("DELETE FROM placement_boxes WHERE frame = ?", key)
+            self._derived.put_box("placement_boxes", key, None)
             self._derived.write("DELETE FROM ties WHERE first = ?1 OR second = ?1", key)
 
     def boxes(self, box: Box, condition: str, *values: Any) -> tuple[np.ndarray, np.ndarray]:
         """The keys, and N×4 boxes, of the frames that touch `box`."""
         rows = self._derived.rows(
-            "SELECT frame, west, south, east, north FROM placement_boxes CROSS JOIN placements USING (frame)"
+            f"SELECT frame, west, south, east, north FROM {_BOXED}"
             f" WHERE {TOUCHES} AND {condition} ORDER BY frame",
             *box,
             *values,
@@ -101,7 +111,7 @@ class Layout:
     def flights_over(self, box: Box) -> list[int]:
         """The flights that have frames there, oldest first."""
         found = self._derived.column(
-            f"SELECT DISTINCT flight FROM placement_boxes CROSS JOIN placements USING (frame) WHERE {TOUCHES}",
+            f"SELECT DISTINCT flight FROM {_BOXED} WHERE {TOUCHES}",
             *box,
         )
         return [flight.key for flight in self._records.flights() if flight.key in found]
@@ -133,8 +143,13 @@ class Layout:
         return {key for row in self._tied("0", keys) for key in row[:2]} - set(keys)
 
     def _tied(self, column: str, keys: Collection[int]) -> list[tuple[Any, ...]]:
+        """Ties to surplus frames not among `keys` are left out, but for the few that a SAR frame hangs by."""
         return self._derived.rows(
-            f"SELECT first, second, {column} FROM ties WHERE (first {_AMONG} OR second {_AMONG})"
-            " AND data IS NOT NULL ORDER BY first, second",
+            f"SELECT first, second, {column} FROM ties"
+            " CROSS JOIN placements AS a ON a.frame = first CROSS JOIN placements AS b ON b.frame = second"
+            f" WHERE (first {_AMONG} OR second {_AMONG}) AND data IS NOT NULL"
+            f" AND (NOT a.surplus OR first {_AMONG} OR a.sensor != b.sensor)"
+            f" AND (NOT b.surplus OR second {_AMONG})"
+            " ORDER BY first, second",
             json.dumps(list(keys)),
         )

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +34,10 @@ from uav_fusion.settings.mapping import FORMATS, MappingSettings
 LAYERS = ("optical", "sar", "fused")
 
 # One round of live work.
-_FRAMES, _TILES, _CELLS = 4, 6, 2
+_FRAMES, _TILES, _CELLS = 8, 6, 2
 _MAX_ZOOM = 30
+# The totals' medians are of the latest frames and ties.
+_SAMPLE = 1000
 # The archive is read this far around a frame, to allow for its GPS error.
 _ARCHIVE_MARGIN_M = 15
 
@@ -125,7 +128,7 @@ class Mission:
                 frame for frame in self.layout.among([entry.key for entry in entries]) if not frame.archived
             ]
             for frame in frames:
-                if frame.shown:
+                if frame.shown and not frame.surplus:
                     self._merger.invalidate(frame)
                 if self._archive:
                     self._read_archive(self._archive, frame)
@@ -139,8 +142,9 @@ class Mission:
                 self.records.add_keyframe(Keyframe.encode(archive.frame(number), quality=95), archived=True)
 
     def _invalidate(self, frame: Placement) -> None:
-        for view in (*self.mosaics.values(), self._merger):
-            view.invalidate(frame)
+        self._merger.invalidate(frame)
+        for mosaic in self.mosaics.values():
+            mosaic.invalidate(frame)
 
     def _retune(self) -> None:
         for mosaic in self.mosaics.values():
@@ -194,8 +198,10 @@ class Mission:
             classes, bounds = self._catalogue.totals(), self.bounds()
             placed, matched = derived.rows(f"SELECT count(*), total(matched) {mapped}")[0]
             accuracies, seams = (
-                derived.column(f"SELECT accuracy_m {mapped}"),
-                derived.column("SELECT seam_m FROM ties WHERE seam_m IS NOT NULL"),
+                derived.column(f"SELECT accuracy_m {mapped} ORDER BY frame DESC LIMIT {_SAMPLE}"),
+                derived.column(
+                    f"SELECT seam_m FROM ties WHERE seam_m IS NOT NULL ORDER BY rowid DESC LIMIT {_SAMPLE}"
+                ),
             )
             layers = [layer for layer, mosaic in self.mosaics.items() if mosaic.gsd_m]
             return {
@@ -238,7 +244,8 @@ class Mission:
     ) -> np.ndarray:
         """RGBA of (width, height) `size`, whose pixels the 3×3 `to_metres` puts on the mission's plane."""
         if layer == "fused":
-            return fused(*(mosaic.read(to_metres, size) for mosaic in self.mosaics.values()), sar_weight)
+            optical, sar = (mosaic.read(to_metres, size) for mosaic in self.mosaics.values())
+            return fused(optical, sar, sar_weight)
         return self.mosaics[layer].read(to_metres, size)
 
     def tile(self, layer: str, z: int, x: int, y: int, sar_weight: float = 0.5) -> np.ndarray | None:
@@ -248,7 +255,7 @@ class Mission:
         if not (0 <= z <= _MAX_ZOOM and 0 <= x < 2**z and 0 <= y < 2**z and (bounds := self.bounds())):
             return None
         return mercator_tile(
-            lambda *grid: self.picture(layer, *grid, sar_weight), self.derived.plane, bounds, z, x, y
+            partial(self.picture, layer, sar_weight=sar_weight), self.derived.plane, bounds, z, x, y
         )
 
     def repainted(self, since: int = 0) -> list[dict[str, Any]]:

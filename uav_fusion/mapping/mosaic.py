@@ -64,7 +64,7 @@ class Mosaic:
 
     def __init__(self, layer: str, derived: Derived, layout: Layout, painter: Painter) -> None:
         self.layer, self._derived, self._layout, self._painter = layer, derived, layout, painter
-        self._painted = f"sensor = '{layer}' AND picture_width AND NOT archived"
+        self._painted = f"sensor = '{layer}' AND picture_width AND NOT archived AND NOT surplus"
 
     @property
     def gsd_m(self) -> float:
@@ -116,7 +116,7 @@ class Mosaic:
             work = self._reduce if level else self._paint
             stage = "" if level else f"painting {self.layer}"
             for (x, y), packed in zip(
-                squares, crew.map(stage, work, [(level, *s) for s in squares]), strict=True
+                squares, crew.map(stage, work, [(level, x, y) for x, y in squares]), strict=True
             ):
                 with self._derived.transaction():
                     tile = self.layer, level, x, y
@@ -132,7 +132,7 @@ class Mosaic:
         return worked
 
     def _paint(self, tile: tuple[int, int, int]) -> Packed:
-        box = square_box(*tile[1:], self.side_m(0))
+        box = square_box(tile[1:], self.side_m(0))
         frames = [
             frame
             for flight in self._layout.flights_over(box)
@@ -195,4 +195,4 @@ class Mosaic:
             "SELECT x, y FROM tiles WHERE revision > ? AND +layer = ? AND level = 0", since, self.layer
         )
         side_m = self.side_m(0)
-        return [square_box(x, y, side_m) for x, y in squares]
+        return [square_box(square, side_m) for square in squares]

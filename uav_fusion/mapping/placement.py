@@ -101,7 +101,8 @@ class Placement:
 
     `outline` is the part of the frame, in pixels, that holds data. `picture_width` is 0 until its keyframe
     arrives. A frame is not `shown` while neither a fix nor a match says where it is. An `archived` one is
-    only compared with: it never moves, and is no part of the map.
+    only compared with: it never moves, and is no part of the map. A `surplus` one keeps its place and its
+    ties, but enough others show its ground.
     """
 
     key: int
@@ -116,6 +117,7 @@ class Placement:
     matched: bool = False
     shown: bool = False
     archived: bool = False
+    surplus: bool = False
 
     @property
     def sensor(self) -> str:

@@ -43,7 +43,7 @@ class Plane(LocalFrame):
 
 @dataclass(frozen=True)
 class Grid:
-    """North-up square pixels. (`west`, `north`) is the outer corner of the first; `size` is (width, height)."""
+    """North-up square pixels, from the outer corner (`west`, `north`). `size` is (width, height)."""
 
     west: float
     north: float
@@ -115,7 +115,9 @@ def squares_under(box: Box, side_m: float) -> list[tuple[int, int]]:
 
 def squares_touched(shape: shapely.Geometry, side_m: float) -> list[tuple[int, int]]:
     squares = squares_under(shape.bounds, side_m)
-    touched = shapely.intersects(shape, shapely.box(*square_box(*np.transpose(squares), side_m)))
+    touched = shapely.intersects(
+        shape, shapely.box(*np.transpose([square_box(square, side_m) for square in squares]))
+    )
     return [square for square, is_touched in zip(squares, touched, strict=True) if is_touched]
 
 
@@ -125,5 +127,6 @@ def z_order(square: tuple[int, int]) -> int:
     return 2 * y + x
 
 
-def square_box(column: int, row: int, side_m: float) -> Box:
+def square_box(square: tuple[int, int], side_m: float) -> Box:
+    column, row = square
     return column * side_m, row * side_m, (column + 1) * side_m, (row + 1) * side_m

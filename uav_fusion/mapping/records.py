@@ -132,9 +132,12 @@ class Records(Database):
         if key is None:
             flight = ARCHIVE if archived else self._flight(info.stamp_ns)
             row = str(info.id), flight, info.stamp_ns, dumps(info.to_members())
-            key = self.write(
-                "INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)", *row
-            ).lastrowid
+            key = (
+                self.write(
+                    "INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)", *row
+                ).lastrowid
+                or 0
+            )
             self._touch(key)
         return key
 
@@ -190,7 +193,10 @@ class Records(Database):
 
     def _entries(self, condition: str, *values: int) -> list[Entry]:
         rows = self.rows(f"SELECT key, flight, serial, info FROM frames WHERE {condition}", *values)
-        return [Entry(*row[:3], FrameInfo.from_members(json.loads(row[3]))) for row in rows]
+        return [
+            Entry(key, flight, serial, FrameInfo.from_members(json.loads(text)))
+            for key, flight, serial, text in rows
+        ]
 
     def as_known(self, info: FrameInfo) -> FrameInfo:
         """`info` under the id that the mission already has for the same exposure, as sent in flight."""
@@ -216,6 +222,9 @@ class Records(Database):
     def keyframe(self, key: int) -> Keyframe:
         return Keyframe.from_bytes(self.value("SELECT jpeg FROM keyframes WHERE frame = ?", key))
 
+    def searched(self, key: int) -> list[str]:
+        return json.loads(self.value("SELECT searched FROM observations WHERE frame = ?", key) or "[]")
+
     def observation(self, key: int) -> tuple[Sequence[str], list[Element]]:
         """The classes that were searched for in a frame, and what was found."""
         for searched, shapes, attributes in self.rows(
@@ -229,7 +238,8 @@ class Records(Database):
     def accepted_matches(self, key: int) -> list[tuple[int, int, np.ndarray]]:
         """(reference, moving, transform) of each accepted match that the frame is in."""
         rows = self.rows(
-            "SELECT reference, moving, transform FROM matches WHERE accepted AND (reference = ?1 OR moving = ?1)",
+            "SELECT reference, moving, transform FROM matches"
+            " WHERE accepted AND (reference = ?1 OR moving = ?1)",
             key,
         )
         return [(reference, moving, np.array(json.loads(text))) for reference, moving, text in rows]

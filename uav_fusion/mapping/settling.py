@@ -12,6 +12,7 @@ from uav_fusion.mapping.layout import Layout
 from uav_fusion.mapping.placement import Placement
 from uav_fusion.mapping.projection import POSITION
 from uav_fusion.mapping.records import Records
+from uav_fusion.mapping.thinning import surplus_beside
 
 # In flight, new frames are fitted to a map that is held still. Now and then a wider part of it is let go.
 _WIDE_EVERY = 24
@@ -31,7 +32,7 @@ def _differs(old: Placement, new: Placement, tolerance_m: float) -> bool:
 
 
 class Settler:
-    """A flight is fitted to those before it, and never moves them. `on_change` is told each place affected."""
+    """A flight is fitted to those before it, and never moves them. `on_change` hears of each move."""
 
     def __init__(
         self, records: Records, derived: Derived, layout: Layout, on_change: Callable[[Placement], None]
@@ -47,7 +48,7 @@ class Settler:
             self._derived.note("final", False)
             debt = self._derived.fact("debt") + len(new)
             recent = self._layout.keys(
-                "flight = ? ORDER BY frame DESC LIMIT ?", flight.key, _WIDE_FRAMES * 2 // 3
+                "flight = ? AND NOT surplus ORDER BY frame DESC LIMIT ?", flight.key, _WIDE_FRAMES * 2 // 3
             )
             if debt >= min(_WIDE_EVERY, len(recent) / 4):
                 self._settle(flight.key, self._widened({*new, *recent}), _LIVE_TOLERANCE_M)
@@ -110,7 +111,17 @@ class Settler:
                     self._layout.put(
                         replace(held, matched=True), settled=True, revision=self._derived.next_revision()
                     )
+            self._thin([frame.key for frame in free if not frame.shown])
         return float(seams.max(initial=0))
+
+    def _thin(self, new: list[int]) -> None:
+        for key in new:
+            frame = self._layout.among([key])[0]
+            if frame.shown and (spare := surplus_beside(frame, self._layout, self._records)):
+                self._on_change(spare)
+                self._layout.put(
+                    replace(spare, surplus=True), settled=True, revision=self._derived.next_revision()
+                )
 
     def _keep(self, before: list[Placement], after: list[Placement], tolerance_m: float) -> None:
         """If one shown frame must move, all do: moving only some would open seams."""
@@ -122,7 +133,7 @@ class Settler:
                 if all_move or not old.shown:
                     self._layout.put(new, settled=True, revision=revision)
                     for frame in (old, new):
-                        if frame.shown:
+                        if frame.shown and not frame.surplus:
                             self._on_change(frame)
                 elif new.matched != old.matched:
                     self._layout.put(replace(old, matched=new.matched), settled=True, revision=revision)

@@ -180,9 +180,9 @@ class Tier:
     def _neighbours(self, key: int) -> Iterator[int]:
         """Chosen by distance alone, as the heading may be wrong; and by sequence, as the position may be."""
         frame = self._layout.get(key)
-        if frame is None or frame.sensor != "optical" or not frame.picture_width:
+        if frame is None or frame.surplus or frame.sensor != "optical" or not frame.picture_width:
             return
-        usable = "sensor = 'optical' AND picture_width AND frame != ?"
+        usable = "sensor = 'optical' AND picture_width AND NOT surplus AND frame != ?"
         for side in ("sequence <= ? ORDER BY sequence DESC", "sequence >= ? ORDER BY sequence"):
             yield from self._layout.keys(
                 f"{usable} AND sortie = ? AND {side} LIMIT 1", key, frame.sortie, frame.info.id.sequence

@@ -37,7 +37,7 @@ def mercator_tile(
     x: int,
     y: int,
 ) -> np.ndarray | None:
-    """`read` is as `Mosaic.read`. Only the part within `bounds` is drawn, over which a homography is exact enough."""
+    """`read` is as `Mosaic.read`. Only the part within `bounds` is drawn: there a homography will do."""
     west, south, east, north = plane.lonlat_box(bounds)
     reach = _to_world(np.array([(west, north), (east, south)])) * 2**z - (x, y)
     tile = np.zeros((TILE_PX, TILE_PX, 4), np.uint8)

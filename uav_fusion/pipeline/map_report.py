@@ -62,13 +62,12 @@ class Report:
                 }
             )
         if corrected := sum(bool(frame["corrections"]) for frame in placed):
-            self.note(
-                f"the pictures overruled or stood in for the tags of {corrected} frames; see their corrections"
-            )
+            self.note(f"the pictures corrected wrong or missing tags in {corrected} frames")
         if unplaced and not placed:
             commonest = Counter(frame["reason"] for frame in unplaced).most_common(1)[0][0]
             self.note(
-                f"no frame has a usable pose ({commonest}), so the elements are in each frame's pixels, and there is no mosaic"
+                f"no frame has a usable pose ({commonest}), "
+                "so the elements are in each frame's pixels, and there is no mosaic"
             )
         refusals = mission.records.rows(
             "SELECT accepted, reason, count(*) FROM matches GROUP BY 1, iif(accepted, 0, reason)"

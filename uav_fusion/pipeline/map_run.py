@@ -67,7 +67,9 @@ def _store_keyframes(
 
 
 def _fuse(mission: Mission, settings: FuserSettings, crew: Crew) -> None:
-    if unfused := mission.layout.keys("sensor = 'sar' AND shown AND picture_width AND NOT matched"):
+    if unfused := mission.layout.keys(
+        "sensor = 'sar' AND shown AND picture_width AND NOT (matched OR surplus)"
+    ):
         from uav_fusion.pipeline.fuser import Fuser
         from uav_fusion.pipeline.map_fusion import sar_matches
 
@@ -93,8 +95,8 @@ def _observe(mission: Mission, finder: Finder, crew: Crew) -> None:
 
     # A detector that was short of time looked for lines only.
     wanted = 2 if finder.settings.find_objects else 1
-    mapped = mission.layout.keys("shown AND NOT archived AND picture_width ORDER BY frame")
+    mapped = mission.layout.keys("shown AND NOT (archived OR surplus) AND picture_width ORDER BY frame")
     keys = mapped or mission.records.column("SELECT frame FROM keyframes")
-    unsearched = [key for key in keys if len(mission.records.observation(key)[0]) < wanted]
+    unsearched = [key for key in keys if len(mission.records.searched(key)) < wanted]
     for observation in crew.map("finding elements", observed, unsearched):
         mission.add_observation(observation)

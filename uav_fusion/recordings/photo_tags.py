@@ -36,7 +36,7 @@ _ORIENTATIONS = {3: ((-1, 0), (0, -1)), 6: ((0, -1), (1, 0)), 8: ((0, 1), (-1, 0
 
 @dataclass(frozen=True)
 class PhotoTags:
-    """`view` is of the upright picture. Without a GPS position it lies at (0, 0), as receivers with no fix say.
+    """`view` is of the upright picture. With no GPS position it lies at (0, 0), as a receiver would say.
 
     `stamp_ns` is 0 if unknown. `assumed` says in words what the tags left out.
     """
@@ -131,7 +131,7 @@ def _position(tags: Tags) -> tuple[float, float]:
 
 def _stamp_ns(tags: Tags) -> int:
     """UTC where a tag gives it; otherwise the camera's own clock, read as UTC."""
-    moments = []
+    moments: list[tuple[Any, float]] = []
     if (hours := _sexagesimal(tags.get("GPSTimeStamp"))) is not None:
         moments.append((f"{tags.get('GPSDateStamp')} 00:00:00", hours * 3600))
     moments.append((tags.get("sensefly:UTCTime"), 0))
@@ -223,4 +223,4 @@ def _upright(camera: Camera, rotation: np.ndarray, orientation: Any) -> tuple[Ca
     if distortion:
         distortion[3], distortion[2] = turn @ (distortion[3], distortion[2])
     turned = np.column_stack([rotation[:, :2] @ turn.T, rotation[:, 2]])
-    return Camera(tuple(size), *focal, *centre, distortion=tuple(distortion)), turned
+    return Camera(tuple(size), focal[0], focal[1], centre[0], centre[1], distortion=tuple(distortion)), turned

@@ -53,7 +53,7 @@ class PhotoFolder:
 
 
 def read_photos(folder: Path, files: Iterable[Path], drone: str, settings: GeometrySettings) -> PhotoFolder:
-    """Read the tags of the photos among `files`, which are below `folder`. The same photo always gets the same id."""
+    """Read the tags of the photos among `files`, below `folder`. A photo always gets the same id."""
     found, tagged = PhotoFolder(), []
     for path in sorted(set(files)):
         parts = path.relative_to(folder).parts

@@ -1,4 +1,4 @@
-"""Settings of `uav-fusion map`: the detector's, the fuser's and the mission's, as they apply to recordings."""
+"""Settings of `uav-fusion map`: those of the nodes, as they apply to recordings."""
 
 from dataclasses import dataclass
 

@@ -26,11 +26,14 @@ CREATE TABLE gpkg_spatial_ref_sys (
     srs_name TEXT NOT NULL, srs_id INTEGER PRIMARY KEY, organization TEXT NOT NULL,
     organization_coordsys_id INTEGER NOT NULL, definition TEXT NOT NULL, description TEXT);
 INSERT INTO gpkg_spatial_ref_sys VALUES
-    ('Undefined Cartesian', -1, 'NONE', -1, 'undefined', NULL), ('Undefined geographic', 0, 'NONE', 0, 'undefined', NULL);
+    ('Undefined Cartesian', -1, 'NONE', -1, 'undefined', NULL),
+    ('Undefined geographic', 0, 'NONE', 0, 'undefined', NULL);
 CREATE TABLE gpkg_contents (
-    table_name TEXT NOT NULL PRIMARY KEY, data_type TEXT NOT NULL, identifier TEXT UNIQUE, description TEXT DEFAULT '',
+    table_name TEXT NOT NULL PRIMARY KEY, data_type TEXT NOT NULL, identifier TEXT UNIQUE,
+    description TEXT DEFAULT '',
     last_change DATETIME NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ','now')),
-    min_x DOUBLE, min_y DOUBLE, max_x DOUBLE, max_y DOUBLE, srs_id INTEGER REFERENCES gpkg_spatial_ref_sys (srs_id));
+    min_x DOUBLE, min_y DOUBLE, max_x DOUBLE, max_y DOUBLE,
+    srs_id INTEGER REFERENCES gpkg_spatial_ref_sys (srs_id));
 CREATE TABLE gpkg_geometry_columns (
     table_name TEXT NOT NULL UNIQUE REFERENCES gpkg_contents (table_name), column_name TEXT NOT NULL,
     geometry_type_name TEXT NOT NULL, srs_id INTEGER NOT NULL REFERENCES gpkg_spatial_ref_sys (srs_id),
@@ -42,7 +45,7 @@ _GEOMETRY_HEADER = b"GP\0\1" + struct.pack("<i", _WGS84)
 
 def by_class(features: Sequence[Feature]) -> dict[str, list[Feature]]:
     """There is always a group of buildings, since GDAL opens no file that has no layer."""
-    groups = defaultdict(list, building=[])
+    groups: dict[str, list[Feature]] = defaultdict(list, building=[])
     for feature in features:
         groups[str(feature["properties"]["class"])].append(feature)
     return groups
@@ -92,7 +95,8 @@ def _write_table(db: sqlite3.Connection, name: str, features: list[Feature]) -> 
     columns = {key: [flat(feature["properties"].get(key)) for feature in features] for key in keys.values()}
     declared = "".join(f", {_quoted(key)} {_column_type(values)}" for key, values in columns.items())
     db.execute(
-        f"CREATE TABLE {_quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {kind}{declared})"
+        f"CREATE TABLE {_quoted(name)}"
+        f" (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {kind}{declared})"
     )
     blobs = [_GEOMETRY_HEADER + wkb for wkb in shapely.to_wkb(shapes, byte_order=1)]
     db.executemany(

@@ -49,7 +49,7 @@ class Merger:
         """Merge the `most` cells that have waited longest. False if none waited."""
         squares = self._derived.rows("SELECT x, y FROM stale_cells ORDER BY rowid LIMIT ?", most)
         squares.sort(key=z_order)
-        cells = [square_box(*square, CELL_M) for square in squares]
+        cells = [square_box(square, CELL_M) for square in squares]
         # Read before any is written, so that the number of threads cannot change the result.
         jobs = [(cell, self._catalogue.reach_of_buildings(cell)) for cell in cells]
         for square, cell, (found, covered_m2) in zip(

@@ -51,9 +51,9 @@ def changes_in(
 
     coarser_m = max(min(frame.picture_gsd_m for frame in frames) for frames in (before, after))
     grid = Grid.around(window, max(_FINEST_CHANGE_M, coarser_m), STEP_PX)
-    pictures = (as_picture(painter.paint(frames, grid)) for frames in (before, after))
+    old, new = (as_picture(painter.paint(frames, grid)) for frames in (before, after))
     found = []
-    for change in moved(changes(*pictures, grid.gsd_m, align="never").elements, grid.matrix):
+    for change in moved(changes(old, new, grid.gsd_m, align="never").elements, grid.matrix):
         # A building goes whole to the cell of its middle. What can be of any size is cut at the cell's edge.
         if str(change.properties.get("kind")).startswith("building"):
             parts = [change.shape] if shapely.box(*cell).contains(change.shape.centroid) else []
