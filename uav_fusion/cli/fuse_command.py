@@ -140,9 +140,8 @@ def _report(paths: list[Path], fusion: "Fusion") -> None:
     for path, registration in zip(paths, fusion.registrations, strict=True):
         if registration.accepted:
             residual = f", residual {registration.residual_px:.1f} px" if registration.residual_px else ""
-            print(
-                f"{path}: registered, {registration.reason}; {len(registration.point_pairs)} point pairs{residual}"
-            )
+            evidence = f"{len(registration.point_pairs)} point pairs{residual}"
+            print(f"{path}: registered, {registration.reason}; {evidence}")
         else:
             print(f"uav-fusion: {path} was refused: {registration.reason}", file=sys.stderr)
 

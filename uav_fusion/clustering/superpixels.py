@@ -71,7 +71,7 @@ def _members(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _cut(
     counts: np.ndarray, means: np.ndarray, members: np.ndarray, start: int, stop: int
 ) -> tuple[float, int]:
-    """Part `members[start:stop]` across their longest axis. Returns the fall in E, and where the halves meet."""
+    """Part `members[start:stop]` across their longest axis. Returns E's fall, and where the halves meet."""
     total = x = y = z = 0.0
     for item in members[start:stop]:
         count = counts[item]

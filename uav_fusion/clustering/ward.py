@@ -47,7 +47,7 @@ def _sorted(merges: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
 @fast_kernel
 def _follow_chains(sizes: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Ward's merges and their costs, unsorted. Two clusters that are each other's nearest can merge at once."""
+    """Ward's merges and their costs, unsorted. Two that are each other's nearest can merge at once."""
     alive = len(sizes)
     merges, costs = np.empty((alive - 1, 2), np.int64), np.empty(alive - 1)
     items, chain, heights, row = np.arange(alive), np.zeros(alive, np.int64), np.zeros(alive), np.empty(alive)

@@ -64,7 +64,7 @@ def _canvas_shape(fixed: np.ndarray, turned: np.ndarray, turns: np.ndarray) -> t
 def _laid_out(
     field: np.ndarray, shares: np.ndarray, shape: tuple[int, int], steps: np.ndarray, turns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Copies of `field`, sampled at each step and turn in the middle of a canvas, and the blocks they cover."""
+    """Copies of `field`, sampled at each step and turn, centred on canvases; and the blocks they cover."""
     planes = np.zeros((len(steps), CHANNELS, shape[0], shape[1]), np.float32)
     covers = np.zeros((len(steps), 1, shape[0] // _BLOCK, shape[1] // _BLOCK), np.float32)
     height, width = field.shape[:2]

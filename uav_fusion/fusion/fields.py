@@ -51,7 +51,7 @@ def contour_field(view: np.ndarray, palette: np.ndarray, cell_px: int, backgroun
 
 @fast_kernel
 def _pool_contours(view: np.ndarray, palette: np.ndarray, cell_px: int) -> np.ndarray:
-    """Four planes of cells: the sums of the doubled-angle gradient, of its strength, and of the data's share."""
+    """Four planes of sums over cells: the doubled-angle gradient, its strength, and the share of data."""
     height, width = view.shape
     zero, two, each = np.float32(0), np.float32(2), np.float32(1 / cell_px**2)
     tones = np.empty((height, width), np.float32)

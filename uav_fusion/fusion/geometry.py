@@ -19,7 +19,7 @@ def mapped(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def in_front(transform: np.ndarray, outline: np.ndarray) -> bool:
-    """Whether all of `outline` stays on one side of a projective transform's horizon, and well clear of it."""
+    """Whether all of `outline` stays well to one side of a projective transform's horizon."""
     depths = outline @ transform[2, :2] + transform[2, 2]
     return bool(depths.min() > 0.05 * depths.max() or depths.max() < 0.05 * depths.min())
 

@@ -20,16 +20,18 @@ _RIVAL_SHARE = 0.82
 _PROMISING = 1.5
 _UNSETTLED_CELLS = 1.0
 _MIN_POLISH_SCORE = 4.0
-# A loose prior may sit on the wrong row of houses, so without a search it must clear the bar of a vast one.
-_LOOSE_PRIOR_TRIES = 10**9
+# A loose prior may sit on the wrong row of houses. With no search for a rival, it must do this much better.
+_LOOSE_PRIOR_MARGIN = 2.0
+_TIGHT_PRIOR_CELLS = 10
 
 
 @dataclass(frozen=True)
 class Schedule:
     """The partition that is searched, the step whose score is judged, and the steps that follow it.
 
-    The search cuts the smaller image into `search_cells` squared. If the two likeliest windows give nothing,
-    the first is searched again with `retry_cells`. A step is repeated up to `rounds` times while it keeps moving.
+    The search cuts the smaller image into `search_cells` squared. If the two likeliest windows give
+    nothing, the first is searched again with `retry_cells`. A step is repeated, up to `rounds` times,
+    while it keeps moving.
     """
 
     background: Background
@@ -83,13 +85,16 @@ def matched(
 
 
 def _confirmed(pair: DockedPair, prior: Prior, schedule: Schedule) -> Match | None:
-    """The match with no search, if the prior is close already."""
-    fit = refined(pair, prior.transform, schedule.check)
+    """The match from polishing alone, if the prior is that close."""
+    fit = refined(pair, prior.transform, schedule.polish[0])
     if fit is None or fit.moved_cells > RADIUS_CELLS / 2:
         return None
-    tight = prior.radius_px is not None and prior.radius_px <= RADIUS_CELLS * fit.cell_px
-    tries = 1 if tight else _LOOSE_PRIOR_TRIES
-    return _concluded(pair, [fit], tries, schedule, ()) if fit.score >= bar(tries) else None
+    tight = prior.radius_px is not None and prior.radius_px <= _TIGHT_PRIOR_CELLS * fit.cell_px
+    if fit.score < bar(1) + (0 if tight else _LOOSE_PRIOR_MARGIN):
+        return None
+    chain = _polished(pair, fit, schedule.polish[1:], schedule.rounds)
+    verdict = judged(fit, [], [], 1)
+    return Match(chain[-1], verdict, tuple(fit.clusters for fit in chain)) if verdict.accepted else None
 
 
 def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -> Match | None:
@@ -110,8 +115,12 @@ def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -
                 passed |= fit.score >= bar(tries)
         if passed:
             break
-    fits.sort(key=lambda fit: -fit.score)
-    return _concluded(pair, fits, tries, schedule, (schedule.search_clusters,)) if fits else None
+    if not fits:
+        return None
+    best, *others = sorted(fits, key=lambda fit: -fit.score)
+    chain = _polished(pair, best, schedule.polish, schedule.rounds)
+    partitions = (schedule.search_clusters, *(fit.clusters for fit in chain))
+    return Match(chain[-1], judged(best, chain[1:], others, tries), partitions)
 
 
 def _settled(pair: DockedPair, guess: np.ndarray, step: Step, rounds: int, min_score: float) -> Fit | None:
@@ -124,15 +133,12 @@ def _settled(pair: DockedPair, guess: np.ndarray, step: Step, rounds: int, min_s
     return fit
 
 
-def _concluded(
-    pair: DockedPair, fits: Sequence[Fit], tries: int, schedule: Schedule, searched: tuple[int, ...]
-) -> Match:
-    """Polish and judge the first of `fits`."""
-    chain = [fits[0]]
-    for step in schedule.polish:
-        finer = _settled(pair, chain[-1].transform, step, schedule.rounds, _MIN_POLISH_SCORE)
+def _polished(pair: DockedPair, fit: Fit, steps: Sequence[Step], rounds: int) -> list[Fit]:
+    """`fit` and its refinements, as far as the finer contours still agree."""
+    chain = [fit]
+    for step in steps:
+        finer = _settled(pair, chain[-1].transform, step, rounds, _MIN_POLISH_SCORE)
         if finer is None or finer.score < _MIN_POLISH_SCORE:
             break
         chain.append(finer)
-    partitions = searched + tuple(step.clusters for step in (schedule.check, *schedule.polish)[: len(chain)])
-    return Match(chain[-1], judged(chain[0], chain[1:], fits[1:], tries), partitions)
+    return chain

@@ -12,9 +12,9 @@ from uav_fusion.fusion.patches import climb, correlate_patches, own_peaks, total
 RADIUS_CELLS = 4
 
 _MIN_PATCHES = 8
-_MIN_CELL_PX = 1.0
 _CELL_PX = 2
-_SLIDES = 2 * np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(8) * math.pi / 8])
+_PAIRED_CELLS = 1.5
+_SLIDES = 2 * np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(16) * math.pi / 8])
 
 # Small motions of the plane: two shifts, turn, scale, two shears and two tilts.
 _MOTIONS = np.zeros((8, 3, 3))
@@ -35,10 +35,15 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A refined transform, and what it rests on."""
+    """A refined transform, and what it rests on.
+
+    Each patch has a contour point and a table of correlations, both on the grid of cells where `start`
+    put it, and the shift that the refinement gave it. `from_cells` leads to reference pixels.
+    """
 
     transform: np.ndarray
     score: float  # The patches' summed correlation, in deviations of chance.
+    clusters: int
     cell_px: float
     from_cells: np.ndarray
     points: np.ndarray
@@ -53,16 +58,14 @@ class Fit:
 
     def sharpness(self) -> float:
         """What the score loses when the image slides a little in its least certain direction."""
-        kept = [
-            total_at(self.tables, self.shifts, slides, 1.0) + total_at(self.tables, self.shifts, slides, -1.0)
-            for slides in np.repeat(_SLIDES[:, None], len(self.shifts), axis=1)
-        ]
-        return self.score - max(kept) / 2
+        slid = np.clip(self.shifts + _SLIDES[:, None], 0.501 - RADIUS_CELLS, RADIUS_CELLS - 0.501)
+        kept = np.array([total_at(self.tables, shifts, shifts, 0.0) for shifts in slid])
+        return self.score - float(kept.reshape(2, -1).mean(axis=0).max())
 
     def point_pairs(self) -> np.ndarray:
         """N×2×2 (reference point, moving point) for the patches whose own best match is near the fit's."""
         peaks = own_peaks(self.tables)
-        near = np.linalg.norm(peaks - self.shifts, axis=1) < 1.5
+        near = np.linalg.norm(peaks - self.shifts, axis=1) < _PAIRED_CELLS
         in_reference = mapped(self.from_cells, self.points[near] + peaks[near])
         in_moving = mapped(np.linalg.solve(self.start, self.from_cells), self.points[near])
         return np.stack([in_reference, in_moving], axis=1)
@@ -80,7 +83,7 @@ def refined(pair: DockedPair, transform: np.ndarray, step: Step) -> Fit | None:
     cell_px = max(
         math.sqrt(overlap_px) / step.cells,
         np.ptp(overlap, axis=0).max() / (4 * step.cells),
-        _MIN_CELL_PX * coarser_pixel,
+        coarser_pixel,
     )
     from_cells, size = grid_over(overlap, cell_px, step.patch_cells)
     fixed = pair.field(pair.reference, from_cells, size, _CELL_PX, step.clusters)
@@ -95,7 +98,17 @@ def refined(pair: DockedPair, transform: np.ndarray, step: Step) -> Fit | None:
     tables *= (weights / math.sqrt(variances @ weights**2)).astype(np.float32)[:, None, None]
     motion, shifts, score = _best_motion(tables, points, step)
     improved = from_cells @ motion @ np.linalg.solve(from_cells, transform)
-    return Fit(improved / improved[2, 2], score, cell_px, from_cells, points, tables, shifts, transform)
+    return Fit(
+        improved / improved[2, 2],
+        score,
+        step.clusters,
+        cell_px,
+        from_cells,
+        points,
+        tables,
+        shifts,
+        transform,
+    )
 
 
 def _best_motion(tables: np.ndarray, points: np.ndarray, step: Step) -> tuple[np.ndarray, np.ndarray, float]:

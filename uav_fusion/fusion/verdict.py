@@ -11,10 +11,12 @@ from uav_fusion.fusion.refinement import Fit
 
 # The best of more tries scores higher by chance, so the bar rises with the logarithm of their number.
 # benchmarks/refusal.py measures how often unrelated images clear it.
-_BAR_SQUARED = 12.0
-_BAR_PER_LOG_TRY = 3.0
+_BAR_SQUARED = 32.0
+_BAR_PER_LOG_TRY = 1.5
 _FEWEST_TRIES = 1000
+# Sliding must cost this many deviations, and this share of the score.
 _MIN_SHARPNESS = 1.38
+_MIN_SHARPNESS_SHARE = 0.11
 _RIVAL_SHARE = 0.8
 _RIVAL_CELLS = 6
 _CONFIDENCE_SPREAD = 0.8
@@ -46,7 +48,8 @@ def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], tries: float)
         return Verdict(
             False, confidence, f"the contours agree no better than those of unrelated ground ({figures})"
         )
-    if np.mean([fit.sharpness() for fit in (best, *finer[:1])]) < _MIN_SHARPNESS:
+    sharpness = np.mean([fit.sharpness() for fit in (best, *finer[:1])])
+    if sharpness < max(_MIN_SHARPNESS, _MIN_SHARPNESS_SHARE * best.score):
         return Verdict(
             False, confidence / 3, "the contours run one way, so the images could slide along them"
         )

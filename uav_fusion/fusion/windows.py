@@ -38,7 +38,7 @@ class Window:
 
 
 def open_windows(reference: Pyramid, moving: Pyramid, settings: RegistrationSettings) -> list[Window]:
-    """With no prior, likeliest first: pixels of one size, frames of one size, then ever further from those."""
+    """With no prior, likeliest first: pixels of one size, frames of one size, then further from those."""
     turn_rad = math.radians(settings.max_rotation_deg)
     bands = _bands(settings.max_scale_ratio)
     width = 2 * _BAND_STEPS + 1

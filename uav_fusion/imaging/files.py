@@ -21,7 +21,7 @@ _JPEG_QUALITY = 92
 
 @dataclass(frozen=True, eq=False)
 class ImageFile:
-    """`pixels` are RGB or one channel, at full depth, with no-data as 0 or NaN. `bands` says which were read."""
+    """`pixels` are RGB or one channel, at full depth, with no-data as 0 or NaN. `bands` names those read."""
 
     pixels: np.ndarray
     georeference: Georeference | None

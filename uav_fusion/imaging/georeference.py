@@ -45,7 +45,7 @@ class Georeference:
         return float(np.sqrt(abs(Geod(ellps="WGS84").polygon_area_perimeter(longitude, latitude)[0])))
 
     def regridded(self, to_old_pixels: np.ndarray) -> "Georeference":
-        """The georeference of a crop, a reduction or a larger canvas, given the 3×3 from its pixels to ours."""
+        """That of a crop, a reduction or a larger canvas, given the 3×3 from its pixels to ours."""
         points = self.control_points
         if points is not None:
             to_new = np.linalg.inv(to_old_pixels)

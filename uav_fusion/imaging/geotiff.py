@@ -43,7 +43,7 @@ def tiff_layout(path: Path) -> tuple[tuple[int, int], Georeference | None]:
 def read_tiff(
     path: Path, kind: str | None = None, window: tuple[int, int, int, int] | None = None
 ) -> tuple[np.ndarray, Georeference | None, str]:
-    """The pixels, georeference and a note of the bands used, of the file or of (x, y, width, height) in it."""
+    """The pixels, georeference and a note of the bands used, of the file or a (x, y, width, height)."""
     with _opened(path) as dataset:
         x, y, width, height = window or (0, 0, dataset.width, dataset.height)
         check_size(width, height, str(path))

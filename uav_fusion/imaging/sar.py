@@ -47,7 +47,7 @@ def infer_scale(image: np.ndarray) -> str:
 
 
 def sar_to_uint8(image: np.ndarray, scale: str = "auto") -> np.ndarray:
-    """A logarithmic H×W picture, in which 0 is no-data and nothing else. A `display` image keeps its tones."""
+    """A logarithmic H×W picture, in which 0 is no-data alone. A `display` image keeps its tones."""
     if scale not in SCALES:
         raise InputError(f"the SAR scale must be one of {', '.join(SCALES)}, not {scale!r}")
     pixels = checked_sar(image)
