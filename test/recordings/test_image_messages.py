@@ -30,9 +30,9 @@ OPAQUE = np.full_like(GREY, 255)
         ("rgba8", np.dstack([RGB, OPAQUE]), RGB),
         ("bgra8", np.dstack([RGB[..., ::-1], OPAQUE]), RGB),
         ("bgra8", np.dstack([RGB[..., ::-1], 0 * OPAQUE]), RGB),
-        ("bgr16", RGB[..., ::-1] * np.uint16(200), RGB * np.uint16(200)),
+        ("bgr16", RGB[..., ::-1] * np.array([200], np.uint16), RGB * np.array([200], np.uint16)),
         ("mono8", GREY, GREY),
-        ("mono16", GREY * np.uint16(201), GREY * np.uint16(201)),
+        ("mono16", GREY * np.array([201], np.uint16), GREY * np.array([201], np.uint16)),
         ("16SC1", -GREY.astype(np.int16), -GREY.astype(np.float32)),
         ("32FC1", GREY / np.float32(7), GREY / np.float32(7)),
         ("64FC1", GREY / 8, GREY / 8),
@@ -78,7 +78,7 @@ def test_transparent_pixels_are_no_data():
 
 
 def message_in(encoding):
-    depth = np.uint16(250) if "16" in encoding else np.uint8(1)
+    depth = np.array([250], np.uint16) if "16" in encoding else np.uint8(1)
     if encoding == "yuv422":
         return raw(RGB[..., :2], encoding)
     if encoding.startswith(("mono", "bayer")):
@@ -108,9 +108,9 @@ def test_other_decoders_agree_wherever_they_convert(library):
     [
         (RGB, ".png", "rgb8; png compressed bgr8"),
         (RGB, ".png", ""),
-        (GREY * np.uint16(250), ".png", "16UC1; png compressed "),
+        (GREY * np.array([250], np.uint16), ".png", "16UC1; png compressed "),
         (GREY / np.float32(3), ".tiff", "32FC1; tiff compressed"),
-        (RGB * np.uint16(250), ".tiff", "tiff"),
+        (RGB * np.array([250], np.uint16), ".tiff", "tiff"),
     ],
 )
 def test_lossless_compression_keeps_values(pixels, suffix, format):
