@@ -25,7 +25,7 @@ def tiff(path, planes, names=None, **options):
 
 
 @pytest.mark.parametrize(
-    "image", [RGB, RGB[..., 0], RGB[:1, :1], RGB * np.uint16(257), RGB[..., 0] * np.uint16(3)]
+    "image", [RGB, RGB[..., 0], RGB[:2, :1], RGB * np.uint16(257), RGB[..., 0] * np.uint16(3)]
 )
 @pytest.mark.parametrize("suffix", [".png", ".TIF"])
 def test_a_written_image_reads_back_at_full_depth(tmp_path, image, suffix):
@@ -54,7 +54,8 @@ def test_transparent_pixels_are_no_data(tmp_path, name):
 def test_a_palette_gives_its_colours(tmp_path, name):
     picture = Image.fromarray(RGB).quantize(16)
     picture.save(tmp_path / name)
-    assert np.array_equal(read_image(tmp_path / name).pixels, np.array(picture.convert("RGB")))
+    # A TIFF's palette has 16 bits, and versions of GDAL round it differently.
+    assert np.allclose(read_image(tmp_path / name).pixels, np.array(picture.convert("RGB")), rtol=0, atol=1)
 
 
 @pytest.mark.parametrize("name", ["a.jpg", "a.png", "a.tif"])

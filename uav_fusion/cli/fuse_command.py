@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,10 +51,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_fusion.fusion import fuse
     from uav_fusion.imaging.files import read_image
 
-    files = [
-        read_image(path, kind=kind)
-        for path, kind in zip(paths, given_kinds or [None] * len(paths), strict=True)
-    ]
+    files = [read_image(path, kind=kind) for path, kind in zip_longest(paths, given_kinds)]
     kinds = given_kinds or _inferred_kinds(files)
     sources = [_source(*entry, settings.sar_scale) for entry in zip(paths, files, kinds, strict=True)]
     for source in sources:

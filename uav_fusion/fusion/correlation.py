@@ -134,15 +134,15 @@ def _peaks(
             for x in range(width):
                 squares += line[x] * line[x]
                 line[x] *= weights[x]
-            energy += squares
+            energy += float(squares)
 
         per_deviation = math.sqrt(max(overlaps[copy].sum(), 0) * _BLOCK**2 / energy)
         for peak in range(_PEAKS):
             # Positive floats sort as their bits do, and a maximum over integers is vectorised.
-            bits, best = surface.ravel().view(np.int32), 0
+            bits, best = surface.ravel().view(np.int32), np.int64(0)
             for index in range(len(bits)):
                 best = max(best, np.int64(bits[index]) << 32 | index)
-            y, x = divmod(best & 0xFFFFFFFF, width)
+            y, x = divmod(int(best & 0xFFFFFFFF), width)
             scores[copy, peak] = surface[y, x] * per_deviation
             shifts[copy, peak, 0] = (x + width // 2) % width - width // 2
             shifts[copy, peak, 1] = (y + height // 2) % height - height // 2

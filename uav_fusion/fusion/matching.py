@@ -60,8 +60,8 @@ FOR_PHOTOS = Schedule(
     rounds=4,
     check=Step(clusters=18, cells=80, patch_cells=10, freedoms=8, min_gain=0.05),
     polish=(
-        Step(clusters=36, cells=128, patch_cells=12, freedoms=8, min_gain=0.0),
-        Step(clusters=72, cells=224, patch_cells=16, freedoms=8, min_gain=0.0),
+        Step(clusters=36, cells=128, patch_cells=12, freedoms=8, min_gain=0.003),
+        Step(clusters=72, cells=224, patch_cells=16, freedoms=8, min_gain=0.003),
     ),
 )
 

@@ -23,8 +23,8 @@ def correlate_patches(
     """
     origins, points, covered = _usable_patches(moving.directions, fixed.shares * moving.shares, side)
     padded = cv2.copyMakeBorder(fixed.directions, radius, radius, radius, radius, cv2.BORDER_CONSTANT)
-    rows = (field.reshape(len(field), -1) for field in (padded, moving.directions))
-    return _slide(*rows, origins, side, 2 * radius + 1), points, covered
+    fixed_rows, moving_rows = (field.reshape(len(field), -1) for field in (padded, moving.directions))
+    return _slide(fixed_rows, moving_rows, origins, side, 2 * radius + 1), points, covered
 
 
 @fast_kernel

@@ -30,7 +30,7 @@ class Step:
     cells: int
     patch_cells: int
     freedoms: int  # 4 is a similarity, 6 affine and 8 projective.
-    min_gain: float = 0.0  # What two more freedoms than a similarity's must add to the score, as a share.
+    min_gain: float  # What two more freedoms than a similarity's must add to the score, as a share.
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 import rasterio
 from rasterio.control import GroundControlPoint
 from rasterio.enums import MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.windows import Window
 
 from uav_fusion.errors import InputError
@@ -30,7 +30,7 @@ def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with rasterio.open(path.absolute(), driver="GTiff") as dataset:
                 yield dataset
-    except RasterioError as error:
+    except (RasterioError, RasterioIOError) as error:
         raise InputError(f"{path} is cut off or damaged: {error.__cause__ or error}") from error
 
 
