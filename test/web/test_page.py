@@ -142,6 +142,8 @@ def test_a_note_stays_text_and_survives_a_restart(page, station, seen):
     station.stop()
     station.start("127.0.0.2")
     fly(station.mission)
+    # Low enough for the offline banner to change the map's zoom.
+    page.set_viewport_size({"width": 1400, "height": 560})
     open_map(page, station)
     assert "token" not in page.url
     page.locator("#map").click()
@@ -154,8 +156,11 @@ def test_a_note_stays_text_and_survives_a_restart(page, station, seen):
     expect(page.locator("#findings q")).to_have_text(AWKWARD)
     assert seen.errors == []
 
+    wait_until(lambda: painted(page, ".mosaic canvas") > 100_000, "the mosaic")
     station.stop()
     expect(page.locator("#state")).to_have_text("Offline")
+    wait_until(lambda: sum("WebSocket" in error for error in seen.errors), "a retry", pause=page.title)
+    assert painted(page, ".mosaic canvas") > 100_000
     station.start("127.0.0.2")
     fly(station.mission, 1, 200)
     expect(total(page, "Buildings")).to_have_text("4")

@@ -12,6 +12,14 @@ const ARROW = '<svg viewBox="0 0 30 30" width="30" height="30"><path d="M15 2l10
 
 export const droneColour = (index) => COLOURS[index % COLOURS.length];
 
+/** A radar often flies beside a camera, so each name goes on the side away from the nearest drone. */
+function hasNeighbourBelow(place, places) {
+  const here = latLng(place.position);
+  const others = places.filter((other) => other !== place).map(({ position }) => latLng(position));
+  const [nearest] = others.sort((a, b) => a.distanceTo(here) - b.distanceTo(here));
+  return Boolean(nearest) && nearest.lat < here.lat;
+}
+
 export class DroneLayer {
   #group = L.layerGroup();
   #drones = new Map();
@@ -27,7 +35,9 @@ export class DroneLayer {
       this.#group.clearLayers();
       this.#drones.clear();
     }
-    Object.entries(status?.drones ?? {}).forEach(([name, { place, level }], index) => {
+    const drones = Object.entries(status?.drones ?? {});
+    const places = drones.map(([, { place }]) => place).filter(Boolean);
+    drones.forEach(([name, { place, level }], index) => {
       if (!place) return;
       const { points, trackCasing, track, casing, footprint, marker, icon } =
         this.#drones.get(name) ?? this.#add(name);
@@ -40,8 +50,7 @@ export class DroneLayer {
       casing.setLatLngs(footprint.getLatLngs());
       marker.setLatLng(latLng(place.position));
       icon.classList.toggle("stale", stale);
-      // A radar often flies beside a camera, and their names would cover each other.
-      icon.classList.toggle("label-above", index % 2 === 1);
+      icon.classList.toggle("label-above", hasNeighbourBelow(place, places));
       icon.style.setProperty("--colour", color);
       icon.firstChild.style.rotate = `${place.heading_deg}deg`;
       setText(icon.lastChild, stale ? `${name} · stale` : name);
@@ -58,8 +67,8 @@ export class DroneLayer {
     const drone = {
       icon,
       points: [],
-      trackCasing: L.polyline([], { ...dots, ...dark, weight: 5 }),
-      track: L.polyline([], { ...dots, weight: 3 }),
+      trackCasing: L.polyline([], { ...dots, ...dark, weight: 6 }),
+      track: L.polyline([], { ...dots, weight: 4 }),
       casing: L.polygon([], { ...passive, ...dark, weight: 4, fill: false }),
       footprint: L.polygon([], { ...passive, weight: 2, fill: false }),
       marker: L.marker([0, 0], {

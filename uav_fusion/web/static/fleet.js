@@ -3,7 +3,7 @@
 import { find, make, setChildren, setFacts, setLines, setPicture, setText } from "./dom.js";
 import { droneColour } from "./drone_layer.js";
 import { frameAddress, openGallery } from "./pictures.js";
-import { ago, bitRate, count, measure, sensorName, sentence } from "./words.js";
+import { ago, bitRate, count, delay, measure, sensorName, sentence } from "./words.js";
 
 const LEVEL_NAMES = { ok: "OK", warn: "Check", error: "Fault", stale: "Stale" };
 
@@ -47,7 +47,7 @@ function updateCard(card, drone, name) {
   if (frames.length) setPicture(picture.firstChild, `${frameAddress(name, ...frames[0])}&small`);
   setFacts(figures, {
     Frames: measure(drone.rate_hz, "Hz", 1) ?? "–",
-    Latency: measure(drone.latency_ms, "ms") ?? "–",
+    Latency: delay(drone.latency_ms) ?? "–",
     Link: bitRate(drone.link_kbit_s) ?? "–",
     Backlog: count(drone.backlog) ?? "–",
     Dropped: count(drone.dropped),

@@ -42,11 +42,11 @@ export class Imagery {
 
   update({ mission: opened, totals, repainted }) {
     if (opened) this.#setBaseMap(opened.base_map);
-    if (totals) this.#show();
     for (const side of this.#sides) {
       const own = (repainted ?? []).filter(({ layer }) => [layer, "fused"].includes(side.layer));
       side.refresh(opened ? null : own.map(({ bounds }) => latLngBounds(bounds)));
     }
+    if (totals) this.#show();
   }
 
   #setBaseMap(address) {

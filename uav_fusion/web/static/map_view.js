@@ -13,6 +13,7 @@ const CLOSE_ZOOM = 18.5;
 const CLEARANCE_PX = 48;
 const FIT_MARGIN = 0.04;
 const MAX_FIT_ZOOM = 20;
+const MAX_GLIDE_LEVELS = 4;
 
 export function createMap(container, options = {}) {
   const map = L.map(container, {
@@ -142,7 +143,8 @@ export class MapView {
     const bounds = latLngBounds(mission.totals.bounds);
     for (const corner of this.#footprints) bounds.extend(latLng(corner));
     if (this.#zooming || this.#fitted?.contains(bounds)) return;
-    const animate = Boolean(this.#fitted);
+    // A jump throws the tiles away, which would blank the map just as the offline banner resizes it.
+    const animate = Math.abs(map.getBoundsZoom(bounds) - map.getZoom()) < MAX_GLIDE_LEVELS;
     this.#fitted = bounds.pad(FIT_MARGIN);
     map.fitBounds(this.#fitted, { maxZoom: MAX_FIT_ZOOM, animate });
   }

@@ -29,6 +29,7 @@ export function showTotals() {
     "Frames on the map": count(totals.frames_placed),
     "Refined by matching": count(totals.frames_matched),
     "Waiting to be placed": count(totals.frames_waiting),
+    "Could not be placed": count(totals.frames_refused || null),
     "Pixel size": length(totals.gsd_m),
     "Position accuracy": totals.accuracy_m == null ? null : `about ${length(totals.accuracy_m)}`,
     "Seams between frames": length(totals.seam_m),

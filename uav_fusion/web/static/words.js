@@ -27,6 +27,8 @@ export const bitRate = known((kbit) =>
   kbit < 1000 ? measure(kbit, "kbit/s") : measure(kbit / 1000, "Mbit/s", 1),
 );
 
+export const delay = known((ms) => (ms < 1000 ? measure(ms, "ms") : measure(ms / 1000, "s", 1)));
+
 export const ago = known((s) => {
   if (s < 2) return "just now";
   return s < 120 ? `${Math.floor(s)} s ago` : `${Math.floor(s / 60)} min ago`;
