@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import torch
 from augmentation import disguised, find_foliage, with_lane
-from lookalikes import with_lookalike
+from lookalikes import with_flat_roof, with_lookalike
 from model import MEAN, SPREAD
 from tiles import CLASSES, Source
 from torch import Tensor
@@ -37,6 +37,8 @@ class Batches:
             crop = with_lookalike(source.crop(self._rng), source.class_name, self._rng)
             if source.class_name == "roads" and self._rng.random() < 0.2:
                 crop = with_lane(crop, self._rng)
+            if source.class_name == "buildings" and crop[..., 3].mean() < 60 and self._rng.random() < 0.12:
+                crop = with_flat_roof(crop, self._rng)
             crop = disguised(crop, self._foliage, self._rng)
             target, weight = supervision(np.ascontiguousarray(crop[..., 3]), source.class_name)
             pictures.append(crop[..., :3])

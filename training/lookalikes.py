@@ -17,7 +17,7 @@ def with_lookalike(crop: np.ndarray, class_name: str, rng: np.random.Generator) 
     """Now and then, the crop with something drawn around its labelled pixels. The label stays as it is."""
     chances = {_yard: 0.13, _motorway: 0.08, _stock: 0.1, _furrows: 0.04, _water: 0.02}
     if class_name == "roads":
-        chances = {_furrows: 0.05, _water: 0.1}
+        chances = {_furrows: 0.14, _water: 0.08}
     chosen = np.searchsorted(np.cumsum(list(chances.values())), rng.random())
     # Among crowded roofs there is no room, and furrows would pass for corrugated iron.
     if chosen == len(chances) or crop[..., 3].mean() > 110:
@@ -26,9 +26,7 @@ def with_lookalike(crop: np.ndarray, class_name: str, rng: np.random.Generator) 
     layer = np.zeros((_SIDE_PX, _SIDE_PX, 4), np.uint8)
     layer[..., :3] = tone.clip(0, 255)
     list(chances)[chosen](layer, rng)
-    turn = cv2.getRotationMatrix2D((CROP_PX, CROP_PX), rng.uniform(0, 360), rng.uniform(0.4, 0.85))
-    turn[:, 2] += rng.uniform(-25, 25, 2) - CROP_PX / 2
-    layer = cv2.warpAffine(cv2.blur(layer, (2, 2)), turn, (CROP_PX, CROP_PX), borderMode=cv2.BORDER_WRAP)
+    layer = _placed(layer, rng, cv2.BORDER_WRAP)
 
     # Some of the real ground shows through, as stains and as the buildings' shadows.
     grey = cv2.cvtColor(crop, cv2.COLOR_RGBA2GRAY).astype(np.float32) + 10
@@ -38,6 +36,39 @@ def with_lookalike(crop: np.ndarray, class_name: str, rng: np.random.Generator) 
     cover = layer[..., 3] / np.float32(255) * (1 - cv2.dilate(crop[..., 3], None) / np.float32(255))
     drawing = (layer[..., :3] * shading[..., None]).clip(0, 255).astype(np.uint8)
     return np.dstack([cv2.blendLinear(crop[..., :3], drawing, 1 - cover, cover), crop[..., 3]])
+
+
+def with_flat_roof(crop: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The crop with a plain hall added to its picture and label. Its rim and shadow tell it from a yard."""
+    layer = np.zeros((_SIDE_PX, _SIDE_PX, 4), np.uint8)
+    (left, top), (right, bottom) = rng.integers(35, 105, 2), rng.integers(150, 220, 2)
+    stains = cv2.resize(rng.normal(1, rng.uniform(0.005, 0.05), rng.integers(4, 60, 2)), layer.shape[:2])
+    tone = rng.uniform(70, 250) * (1 + rng.uniform(-0.07, 0.07) * np.array([1, 0, -1]))
+    layer[..., :3] = (tone * stains[..., None]).clip(0, 255)
+    rim = (tone * rng.uniform(0.75, 1.3)).clip(0, 255).tolist()
+    cv2.rectangle(layer, (int(left) + 1, int(top) + 1), (int(right) - 2, int(bottom) - 2), rim, 2)
+    for _ in range(rng.integers(0, 9)):
+        x, y = rng.integers((left + 5, top + 5), (right - 12, bottom - 12))
+        width, height = rng.integers(3, 9, 2)
+        layer[y + 2 : y + height + 2, x + 2 : x + width + 2] //= 2
+        layer[y : y + height, x : x + width] = rng.integers(110, 240)
+    layer[..., 3] = 0
+    layer[top:bottom, left:right, 3] = 255
+    if rng.random() < 0.4:
+        layer[: top + rng.integers(10, 35), : left + rng.integers(10, 35), 3] = 0
+    layer = _placed(layer, rng, cv2.BORDER_CONSTANT)
+    cover, sun = layer[..., 3] / np.float32(255), rng.uniform(3, 12) * np.exp(1j * rng.uniform(0, 7))
+    steps = (np.float32([[1, 0, k * sun.real], [0, 1, k * sun.imag]]) for k in (0.3, 0.65, 1))
+    shadow = np.max([cv2.warpAffine(cover, step, cover.shape) for step in steps], axis=0)
+    ground = (crop[..., :3] * (1 - rng.uniform(0.35, 0.7) * shadow[..., None])).astype(np.uint8)
+    picture = cv2.blendLinear(ground, layer[..., :3], 1 - cover, cover)
+    return np.dstack([picture, np.maximum(crop[..., 3], layer[..., 3])])
+
+
+def _placed(layer: np.ndarray, rng: np.random.Generator, border: int) -> np.ndarray:
+    turn = cv2.getRotationMatrix2D((CROP_PX, CROP_PX), rng.uniform(0, 360), rng.uniform(0.4, 0.85))
+    turn[:, 2] += rng.uniform(-25, 25, 2) - CROP_PX / 2
+    return cv2.warpAffine(cv2.blur(layer, (2, 2)), turn, (CROP_PX, CROP_PX), borderMode=border)
 
 
 def _motorway(layer: np.ndarray, rng: np.random.Generator) -> None:
@@ -90,7 +121,8 @@ def _stock(layer: np.ndarray, rng: np.random.Generator) -> None:
 def _furrows(layer: np.ndarray, rng: np.random.Generator) -> None:
     rows = np.sin(np.arange(_SIDE_PX) * 2 * np.pi / rng.uniform(3, 10)) + rng.normal(0, 0.6, _SIDE_PX)
     clods = cv2.resize(rng.normal(0, rng.uniform(0.4, 1.2), (160, 80)), (_SIDE_PX, _SIDE_PX))
-    texture = 1 + rng.uniform(0.03, 0.14) * (rows[:, None] + clods)
+    texture = 1 + rng.uniform(0.01, 0.12) * (rows[:, None] + clods)
+    texture *= cv2.resize(rng.normal(1, rng.uniform(0, 0.15), (rng.integers(4, 24), 4)), clods.shape)
     layer[..., :3] = (layer[..., :3] * rng.uniform(0.85, 1.15, 3) * texture[..., None]).clip(0, 255)
     # What is left bare is a ditch or a hedge between two fields.
     layer[..., 3], strip = 255, rng.integers(60, 160)

@@ -12,7 +12,7 @@ from uav_fusion.elements import Element
 from uav_fusion.objects.shapes import polygon_parts, polygons_of
 from uav_fusion.objects.squaring import squared
 
-_THRESHOLD = 0.45
+_THRESHOLD = 0.5
 _SMALLEST_M2 = 8.0
 _SMALLEST_CORE_M2 = 5.0
 _CUT_M = 0.5
@@ -27,9 +27,8 @@ def building_blobs(building: np.ndarray, outline: np.ndarray, gsd_m: float) -> l
         if window is None:
             continue
         inside = labels[window] == label
-        area_m2 = np.count_nonzero(inside) * gsd_m**2
-        if area_m2 >= _SMALLEST_M2:
-            confidence = _confidence(float(building[window][inside].mean()), area_m2)
+        if np.count_nonzero(inside) * gsd_m**2 >= _SMALLEST_M2:
+            confidence = _confidence(float(building[window][inside].mean()))
             parts = polygons_of(inside, (window[1].start, window[0].start))
             blobs.append(Element(max(parts, key=lambda part: part.area), "building", confidence))
     return blobs
@@ -48,10 +47,10 @@ def _split(roofs: np.ndarray, cores: np.ndarray, smallest_core_px: float) -> np.
     return np.where(rest > 0, rest + count, grown.astype(np.int32))
 
 
-def _confidence(mean_probability: float, area_m2: float) -> float:
+def _confidence(mean_probability: float) -> float:
     """The chance that most of the blob is a building. benchmarks/objects.py checks it."""
     odds = mean_probability / (1.001 - mean_probability)
-    return float(1 / (1 + np.exp(2.5 - 1.5 * np.log(odds) - 0.3 * np.log(area_m2))))
+    return float(1 / (1 + 4.5 / odds**1.9))
 
 
 def building_elements(

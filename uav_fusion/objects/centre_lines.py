@@ -12,6 +12,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from uav_fusion.jit import kernel
+from uav_fusion.objects.road_surface import sampled
 
 # Thinning bends a path over about this many points from a junction or an end.
 _BENT_PX = 8
@@ -143,9 +144,9 @@ def _with_straight_junctions(paths: list[np.ndarray]) -> list[np.ndarray]:
     return paths
 
 
-def run_out(paths: list[np.ndarray], size: tuple[int, int], reach_px: float) -> list[np.ndarray]:
-    """Carry loose ends on past the frame's edge, where that lies within reach ahead of them."""
-    counts = end_counts(paths)
+def run_out(paths: list[np.ndarray], possible: np.ndarray, reach_px: float) -> list[np.ndarray]:
+    """Carry loose ends on past the frame's edge, where that is within reach over `possible` ground."""
+    counts, size = end_counts(paths), possible.shape[::-1]
 
     def carried(path: np.ndarray) -> np.ndarray:
         trusted = path[: len(path) - min(_BENT_PX + 3, len(path) // 3)]
@@ -154,6 +155,9 @@ def run_out(paths: list[np.ndarray], size: tuple[int, int], reach_px: float) -> 
             return path
         ahead = trusted[-1] + np.arange(1, reach_px)[:, None] * heading / np.hypot(*heading)
         outside = ((ahead < -1) | (ahead > size)).any(axis=1)
-        return np.vstack([trusted, ahead[: outside.argmax() + 1]]) if outside.any() else path
+        ahead = ahead[: outside.argmax() + 1]
+        return (
+            np.vstack([trusted, ahead]) if outside.any() and sampled(possible, ahead).mean() > 0.6 else path
+        )
 
     return [carried(carried(path)[::-1]) for path in paths]

@@ -6,6 +6,7 @@ import numpy as np
 from uav_fusion.objects.grid import Grid
 
 _WIDEST_M = 30.0
+_LEAST_CONTRAST = 0.25
 
 
 def sampled(image: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -23,6 +24,8 @@ def _cross_sections(grid: Grid, path: np.ndarray, offsets_px: np.ndarray) -> np.
 
 def hidden_points(grid: Grid, path: np.ndarray) -> np.ndarray:
     """True where the path lies under foliage, or looks unlike the rest of it, as under debris or water."""
+    if _is_featureless(grid, path):
+        return np.ones(len(path), bool)
     logs = np.log(_cross_sections(grid, path, np.linspace(-1.5, 1.5, 5) / grid.gsd_m) + 12)
     red, green, blue = np.moveaxis(logs, -1, 0)
     looks = np.median([green - (red + blue) / 2, red - blue, (red + green + blue) / 3], axis=2).T
@@ -31,6 +34,13 @@ def hidden_points(grid: Grid, path: np.ndarray) -> np.ndarray:
         return leafy
     unlike = np.abs(looks - np.median(looks[~leafy], axis=0)) > (0.08, 0.3, 0.6)
     return leafy | unlike.any(axis=1)
+
+
+def _is_featureless(grid: Grid, path: np.ndarray) -> bool:
+    """Whether the ground looks the same right across the path, as along a furrow in a field."""
+    sections = _cross_sections(grid, path, np.arange(-10, 10, 0.5) / grid.gsd_m)
+    bands = np.log(sections.reshape(len(path), -1, 5, 3).mean(axis=2) + 12)
+    return bool(np.median(np.ptp(bands, axis=1).max(axis=1)) < _LEAST_CONTRAST)
 
 
 def measured_width_m(grid: Grid, path: np.ndarray, visible: np.ndarray, rough_width_m: float) -> float:

@@ -9,15 +9,14 @@ from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from uav_fusion.elements import Element
-from uav_fusion.imaging.resizing import size_of
 from uav_fusion.objects.centre_lines import centre_lines, end_counts, group_labels, run_out
 from uav_fusion.objects.grid import Grid
 from uav_fusion.objects.road_surface import hidden_points, measured_width_m, sampled
 from uav_fusion.objects.shapes import moved_points
 
 # A road must be sure somewhere, and is then followed while it is at all likely.
-_SURE, _LIKELY = 0.6, 0.12
-_RIDGE_PX, _RIDGE_SHARE = 9, 0.5
+_SURE, _LIKELY, _POSSIBLE = 0.5, 0.25, 0.02
+_RIDGE_PX, _RIDGE_SHARE = 15, 0.5
 _SPUR_M = 8.0
 _SHORTEST_M = 25.0
 _LONGEST_GAP_M = 30.0
@@ -31,7 +30,9 @@ def road_elements(probability: np.ndarray, grid: Grid, detail: Grid, seen: BaseG
     `probability` lies on `grid`, `detail` is a finer picture of the same ground, and `seen` its outline.
     """
     mask = _road_mask(probability, grid.gsd_m)
-    paths = run_out(centre_lines(mask, _SPUR_M / grid.gsd_m), size_of(mask), _RUN_OUT_M / grid.gsd_m)
+    paths = run_out(
+        centre_lines(mask, _SPUR_M / grid.gsd_m), probability > _POSSIBLE, _RUN_OUT_M / grid.gsd_m
+    )
     paths = _bridged(paths, probability, grid.gsd_m)
     to_detail = np.linalg.inv(detail.to_image) @ grid.to_image
     hidden = [
@@ -72,7 +73,7 @@ def _road_mask(probability: np.ndarray, gsd_m: float) -> np.ndarray:
     mask = (np.bincount(labels[probability > _SURE], minlength=count) > 0)[labels] & (labels > 0)
     # A car or a tree leaves a hole, which would thin to a loop.
     _, gaps, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
-    return mask | (stats[:, cv2.CC_STAT_AREA] * gsd_m**2 < 40)[gaps]
+    return mask | (stats[:, cv2.CC_STAT_AREA] * gsd_m**2 < 120)[gaps]
 
 
 def _bridged(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> list[np.ndarray]:
@@ -98,7 +99,7 @@ def _bridged(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> 
         best = costs.argmin()
         if costs[best] < 1.3 * reach_px:
             bridge = np.linspace(tip, points[near[best]], 2 + int(abs(steps[best])))
-            if np.median(sampled(probability, bridge)) > 0.02:
+            if np.median(sampled(probability, bridge)) > _POSSIBLE:
                 bridges.append(bridge)
                 reached.add(tuple(bridge[-1]))
     pieces = []

@@ -147,9 +147,10 @@ def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarr
     roofs, outline, lanes = network.probabilities(_levelled(detail), BUILDING, OUTLINE, ROAD)
     # From twice as far, it is plainer that a motorway is not a roof.
     roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
-    # Narrow lanes show only from close by, and only if `detail` is not a mere enlargement.
+    # From close by, narrow lanes show and bare earth is plainly no road, unless `detail` is an enlargement.
     if detail.to_image[0, 0] > 0.6:
-        road = np.maximum(road, 0.85 * cv2.resize(lanes, size_of(road), interpolation=cv2.INTER_AREA))
+        lanes = cv2.resize(lanes, size_of(road), interpolation=cv2.INTER_AREA)
+        road = np.maximum(0.85 * lanes, road * np.sqrt(lanes))
     return roofs, outline, road * coarse.valid
 
 
