@@ -5,6 +5,7 @@
 Each drone and the ground is a network namespace of its own. The drones pass over their ground only once.
 """
 
+import signal
 import sqlite3
 import sys
 import tempfile
@@ -168,6 +169,7 @@ def compared(outcome: Outcome, undisturbed: Outcome) -> dict[str, float]:
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the namespaces are removed.
     undisturbed: dict[int, Outcome] = {}
     for name, trial in TRIALS.items():
         if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):

@@ -40,6 +40,8 @@
     <!-- A loss is noticed at the next heartbeat, which by default is 3 s away. -->
     <times>
       <heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod>
+      <!-- Resending at once would fill a slow radio's queue with copies of the same packets. -->
+      <nackResponseDelay><sec>0</sec><nanosec>300000000</nanosec></nackResponseDelay>
     </times>
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </publisher>

@@ -28,7 +28,8 @@ _BURST_S = 1.0
 _SPARE = 0.4
 _LIVE_FOR_S = 2.0
 _RESEND_AFTER_S = 10.0
-_SLOW_ROUND_S = 2.5
+# A round may take this much longer than its bytes are worth, for delay and resending.
+_ROUND_SLACK_S = 2.0
 # Longer than DDS takes to give up on a subscriber that has vanished.
 _STUCK_ROUND_S = 25.0
 _MIN_PACE = 0.03
@@ -73,6 +74,7 @@ class Uplink:
         self._made_s: dict[Key, float] = {}
         self._covered: set[int] = set()
         self._round_from_s: float | None = None
+        self._round_bytes = 0
         self._pace, self._stepped_s, self._swept_s = 1.0, clock(), -math.inf
         self._behind = bool(spool.parcels)
         self._sent: deque[tuple[float, int]] = deque(maxlen=1000)
@@ -177,9 +179,10 @@ class Uplink:
             took_s = now_s - self._round_from_s
             if not self._radio.is_delivered() and took_s < _STUCK_ROUND_S:
                 return False
-            if took_s > _SLOW_ROUND_S and self._radio.is_heard("keyframes"):
+            was_slow = took_s > _ROUND_SLACK_S + self._round_bytes / self._bytes_per_s
+            if was_slow and self._radio.is_heard("keyframes"):
                 self._pace = max(_MIN_PACE, self._pace / 2)
-            self._round_from_s = None
+            self._round_from_s, self._round_bytes = None, 0
         return True
 
     def _retune(self, now_s: float) -> None:
@@ -216,7 +219,7 @@ class Uplink:
             # The wait grows with the message's age, so one that the station cannot read is seldom repeated.
             self._due_s[key] = now_s + max(_RESEND_AFTER_S, (now_s - self._made_s.setdefault(key, now_s)) / 2)
             self._radio.send(key[0], data)
-            self._round_from_s = now_s
+            self._round_from_s, self._round_bytes = now_s, self._round_bytes + len(data)
             with self._lock:
                 self._sent.append((now_s, len(data)))
                 for budget in (self._all, self._elements) if key[0] == "elements" else (self._all,):

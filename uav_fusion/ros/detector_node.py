@@ -66,7 +66,7 @@ class DetectorNode(BaseNode[DetectorNodeSettings]):
         warm_up(self.settings)
 
     def start(self) -> None:
-        feed(self, self._onboard, "", self.settings.transport)
+        feed(self, self._onboard, "", self.settings)
         self.listen(String, f"{self._link}/ack", lambda m: self._uplink.on_ack(m.data), depth=KEPT_MESSAGES)
         threading.Thread(target=self._send, name="uav_fusion link", daemon=True).start()
 

@@ -100,7 +100,7 @@ class FuserNode(BaseNode[FuserSettings]):
     def _join(self, drone: str) -> None:
         relay, link = self._relay, f"/{drone}/link"
         if self.settings.source == "images":
-            feed(self, relay.join_by_images(drone), f"/{drone}/", self.settings.detector.transport)
+            feed(self, relay.join_by_images(drone), f"/{drone}/", self.settings.detector)
         else:
             relay.join_by_link(drone)
             for kind, message_type in (("keyframes", CompressedImage), ("elements", UInt8MultiArray)):

@@ -12,14 +12,14 @@ from uav_fusion.pipeline.onboard import Onboard
 from uav_fusion.ros.base_node import BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.messages import message_class
-from uav_fusion.settings.nodes import FuserSettings
+from uav_fusion.settings.nodes import DetectorSettings
 
 _LOOK_FOR_TYPE_S = 0.5
 
 
-def feed(node: BaseNode, onboard: Onboard, prefix: str, transport: str) -> None:
+def feed(node: BaseNode, onboard: Onboard, prefix: str, settings: DetectorSettings) -> None:
     """Pass the topics that the settings name to `onboard`. Relative names are under `prefix`."""
-    settings = node.settings.detector if isinstance(node.settings, FuserSettings) else node.settings
+    transport = settings.transport
 
     def named(setting: str) -> str:
         topic = getattr(settings, setting)
