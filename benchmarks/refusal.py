@@ -22,6 +22,7 @@ CASES = {
     "a loose prior": (0.25, {"prior": Prior(np.eye(3))}),
     "a tight prior": (0.5, {"prior": Prior(np.eye(3), radius_px=6)}),
     "two photos": (0.1, {"moving_kind": "optical"}),
+    "two photos, a tight prior": (0.25, {"moving_kind": "optical", "prior": Prior(np.eye(3), radius_px=6)}),
 }
 
 
@@ -52,12 +53,12 @@ def main(data: Path, count: int) -> None:
                 print(f"  {first.name} and {second.name}: {found.reason}")
         tried, fooled = len(confidences), sum(confidence >= 0.5 for confidence in confidences)
         bound = beta.ppf(0.95, fooled + 1, tried - fooled)
-        print(f"{name:14} {fooled} of {tried} accepted (under {bound:.2%} with 95% confidence)", end="; ")
+        print(f"{name:26} {fooled} of {tried} accepted (under {bound:.2%} with 95% confidence)", end="; ")
         print("highest confidences", np.sort(confidences)[:-9:-1].round(2), flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?", default=DATA)
-    parser.add_argument("--count", type=int, default=2400, help="combinations tried with the defaults")
+    parser.add_argument("--count", type=int, default=1500, help="combinations tried with the defaults")
     main(**vars(parser.parse_args()))

@@ -1,5 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 from fusion.ground import looking, miss_px, photo, radar
 
 from uav_fusion import InputError, Prior, register
+from uav_fusion.fusion import matching
 from uav_fusion.fusion.docking import DockedPair
 from uav_fusion.fusion.geometry import mapped, similarity
+from uav_fusion.fusion.refinement import refined
 from uav_fusion.imaging.files import read_image
 
 CAMERA = looking()
@@ -68,6 +71,19 @@ def test_the_result_shows_its_evidence(pair):
     assert np.median(misses) < 1
     assert found.residual_px == pytest.approx(np.sqrt(np.mean(misses**2)), abs=0.2)
     assert json.loads(json.dumps(found.to_members(), allow_nan=False))["accepted"] is True
+
+
+def test_a_finer_partition_cannot_lead_the_fit_away_on_weaker_evidence(pair, monkeypatch):
+    def straying(docked, transform, step):
+        fit = refined(docked, transform, step)
+        if step.clusters < 36:
+            return fit
+        return replace(fit, transform=similarity(shift=(9, 0)) @ fit.transform, score=fit.score / 2)
+
+    monkeypatch.setattr(matching, "refined", straying)
+    found = register(*pair)
+    assert found.partitions == (9, 18)
+    assert miss_px(found.transform, TRUTH) < 1
 
 
 def test_nothing_but_the_partitions_is_matched(pair, monkeypatch):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _RIVAL_SHARE = 0.82
 _PROMISING = 1.5
 _UNSETTLED_CELLS = 1.0
 _MIN_POLISH_SCORE = 4.0
+_STRAY_CELLS = 0.6
 # A loose prior may sit on the wrong row of houses. With no search for a rival, it must do this much better.
 _LOOSE_PRIOR_MARGIN = 2.0
 _TIGHT_PRIOR_CELLS = 10
@@ -49,8 +51,8 @@ FOR_RADAR = Schedule(
     search_cells=52,
     retry_cells=76,
     rounds=2,
-    check=Step(clusters=18, cells=80, patch_cells=10, freedoms=6, min_gain=0.18),
-    polish=(Step(clusters=36, cells=128, patch_cells=16, freedoms=6, min_gain=0.12),),
+    check=Step(clusters=18, cells=80, patch_cells=10, freedoms=6, min_gain=0.28),
+    polish=(Step(clusters=36, cells=128, patch_cells=16, freedoms=6, min_gain=0.2),),
 )
 FOR_PHOTOS = Schedule(
     background=Background(9, 1.0),
@@ -94,7 +96,7 @@ def _confirmed(pair: DockedPair, prior: Prior, schedule: Schedule) -> Match | No
         return None
     chain = _polished(pair, fit, schedule.polish[1:], schedule.rounds)
     verdict = judged(fit, [], [], 1)
-    return Match(chain[-1], verdict, tuple(fit.clusters for fit in chain)) if verdict.accepted else None
+    return _match(chain, verdict, ()) if verdict.accepted else None
 
 
 def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -> Match | None:
@@ -119,8 +121,7 @@ def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -
         return None
     best, *others = sorted(fits, key=lambda fit: -fit.score)
     chain = _polished(pair, best, schedule.polish, schedule.rounds)
-    partitions = (schedule.search_clusters, *(fit.clusters for fit in chain))
-    return Match(chain[-1], judged(best, chain[1:], others, tries), partitions)
+    return _match(chain, judged(best, chain[1:], others, tries), (schedule.search_clusters,))
 
 
 def _settled(pair: DockedPair, guess: np.ndarray, step: Step, rounds: int, min_score: float) -> Fit | None:
@@ -142,3 +143,13 @@ def _polished(pair: DockedPair, fit: Fit, steps: Sequence[Step], rounds: int) ->
             break
         chain.append(finer)
     return chain
+
+
+def _match(chain: Sequence[Fit], verdict: Verdict, searched: tuple[int, ...]) -> Match:
+    """The finest fit of `chain`, short of any that strays from the one before it on weaker evidence."""
+    kept = [chain[0]]
+    for fit, finer in pairwise(chain):
+        if finer.score < fit.score and fit.distance_px(finer) > _STRAY_CELLS * fit.cell_px:
+            break
+        kept.append(finer)
+    return Match(kept[-1], verdict, (*searched, *(fit.clusters for fit in kept)))

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from uav_fusion.fusion.geometry import area, corners, mapped, similarity
+from uav_fusion.fusion.geometry import area, corners, in_front, mapped, similarity
 from uav_fusion.fusion.pictures import Picture
 
 # In a view, no-data is negative: so far below zero that no interpolation hides it.
@@ -32,7 +32,6 @@ class Pyramid:
         ranks = 1.5 + 254 * (np.cumsum(counts) - counts / 2) / max(counts.sum(), 1)
         ranked = cv2.LUT(grey, ranks.astype(np.uint8))
         self._levels = [ranked if self._whole else ranked * valid]
-        self._floats: dict[int, np.ndarray] = {}
 
         self.kind, self.size = picture.kind, picture.size
         depth = max(0, round(math.log2(math.sqrt(grey.size) / _SAMPLE_SIDE_PX)))
@@ -53,13 +52,19 @@ class Pyramid:
         depth_at_middle = from_view[2] @ (size[0] / 2, size[1] / 2, 1)
         step = math.sqrt(abs(np.linalg.det(from_view) / depth_at_middle**3))
         depth = max(0, math.floor(math.log2(step / 0.8)))
-        if depth not in self._floats:
-            self._floats[depth] = cv2.LUT(self._level(depth), _AS_FLOAT)
-        to_level = np.linalg.solve(_from_level(depth), from_view / from_view[2, 2])
+        level, to_level = self._level(depth), np.linalg.solve(_from_level(depth), from_view / from_view[2, 2])
+        if in_front(to_level, corners(size)):  # Only the part that is seen is made into floats.
+            seen, last = mapped(to_level, corners(size)), np.array(level.shape[::-1]) - 1
+            left, top = np.clip(seen.min(axis=0), 0, last).astype(int)
+            right, bottom = np.clip(seen.max(axis=0) + 1, 0, last).astype(int)
+            level, to_level = (
+                level[top : bottom + 1, left : right + 1],
+                similarity(shift=(-left, -top)) @ to_level,
+            )
         how = {"flags": cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, "borderValue": _NO_DATA}
         if to_level[2, :2].any():
-            return cv2.warpPerspective(self._floats[depth], to_level, size, **how)
-        return cv2.warpAffine(self._floats[depth], to_level[:2], size, **how)
+            return cv2.warpPerspective(cv2.LUT(level, _AS_FLOAT), to_level, size, **how)
+        return cv2.warpAffine(cv2.LUT(level, _AS_FLOAT), to_level[:2], size, **how)
 
     def _level(self, depth: int) -> np.ndarray:
         while len(self._levels) <= depth:

@@ -56,6 +56,12 @@ class Fit:
         """How far the refinement moved the patches, RMS."""
         return float(np.sqrt(np.square(self.shifts).sum(axis=1).mean()))
 
+    def distance_px(self, other: "Fit") -> float:
+        """How far apart the two fits put this one's contour points, on average."""
+        points = mapped(self.from_cells, self.points)
+        moved = mapped(other.transform @ np.linalg.inv(self.transform), points)
+        return float(np.linalg.norm(moved - points, axis=1).mean())
+
     def sharpness(self) -> float:
         """What the score loses when the image slides a little in its least certain direction."""
         slid = np.clip(self.shifts + _SLIDES[:, None], 0.501 - RADIUS_CELLS, RADIUS_CELLS - 0.501)

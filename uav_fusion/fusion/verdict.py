@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uav_fusion.fusion.geometry import mapped
 from uav_fusion.fusion.refinement import Fit
 
 # The best of more tries scores higher by chance, so the bar rises with the logarithm of their number.
@@ -56,7 +55,7 @@ def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], tries: float)
     for other in others:
         if (
             other.score > _RIVAL_SHARE * best.score
-            and (apart := _distance_px(best, other)) > _RIVAL_CELLS * best.cell_px
+            and (apart := best.distance_px(other)) > _RIVAL_CELLS * best.cell_px
         ):
             return Verdict(
                 False,
@@ -64,9 +63,3 @@ def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], tries: float)
                 f"the ground repeats: another place {apart:.0f} px away fits nearly as well",
             )
     return Verdict(True, confidence, f"the contours agree ({figures})")
-
-
-def _distance_px(first: Fit, second: Fit) -> float:
-    points = mapped(first.from_cells, first.points)
-    moved = mapped(second.transform @ np.linalg.inv(first.transform), points)
-    return float(np.linalg.norm(moved - points, axis=1).mean())
