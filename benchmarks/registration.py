@@ -31,11 +31,12 @@ def row(name: str, pairs: list[Pair], results: list[tuple[np.ndarray | None, boo
     errors = np.array(
         [pair.error_px(transform) for pair, (transform, _, _) in zip(pairs, results, strict=True)]
     )
-    accepted, ms = np.array([result[1] for result in results]), np.mean([result[2] for result in results])
+    accepted, ms = np.array([result[1] for result in results]), [result[2] for result in results]
     print(
         f"{name:34} {len(pairs):3} pairs  within 5 px {np.mean(errors <= 5):.2f}  "
         f"3 px {np.mean(errors <= 3):.2f}  median {np.median(errors):.2f} px  "
-        f"accepted {accepted.mean():.2f}  of them over 10 px {np.sum(accepted & (errors > 10))}  {ms:.1f} ms"
+        f"accepted {accepted.mean():.2f}  of them over 10 px {np.sum(accepted & (errors > 10))}  "
+        f"mean {np.mean(ms):.1f} ms, median {np.median(ms):.1f} ms"
     )
 
 
