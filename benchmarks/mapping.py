@@ -1,7 +1,7 @@
 """Time `uav-fusion map` beside OpenCV's Stitcher, and see how its cost grows with the number of photos.
 
     python benchmarks/mapping.py peer [DATA_DIR] [--flights NAME ...] [--limit-s S]
-    python benchmarks/mapping.py scale [DATA_DIR] [--photos 100 1000]
+    python benchmarks/mapping.py scale [DATA_DIR] [--photos 100 1000] [--width 320]
 
 Each run is a process of its own, from start-up to written files. Run `map` once before, to compile.
 """
@@ -31,7 +31,7 @@ if status == 0:
     cv2.imwrite(out, mosaic)
 print(f"kept {len(stitcher.component())}" if status == 0 else f"failed with status {status}")
 """
-SIZE, GSD_M, TILE_PX = (640, 480), 0.2, 400
+GSD_M, TILE_PX = 0.2, 600
 
 
 def timed(command: list, limit_s: float = 3600) -> tuple[float, float, str]:
@@ -66,16 +66,16 @@ def peer(args: argparse.Namespace, scratch: Path) -> None:
         )
 
 
-def save_survey(folder: Path, data: Path, count: int) -> None:
+def save_survey(folder: Path, data: Path, count: int, width: int) -> None:
     """Legs with 60% forward and 40% side overlap, over a patchwork of real towns. GPS is 0.7 m out."""
-    rng, plane = np.random.default_rng(0), LocalFrame(11.39, 47.27)
-    tiles = [
-        cv2.imread(str(path))[:TILE_PX, :TILE_PX, ::-1]
-        for path in sorted(data.glob("buildings/inria_*/*.jpg"))
-    ]
-    tiles = [cv2.resize(tile, (600, 600)) for tile in tiles]
-    steps = math.ceil(math.sqrt(2 * count))
-    rows, columns = (steps * 192 + 600) // 600 + 1, (math.ceil(count / steps) * 384 + 700) // 600 + 1
+    rng, plane, height = np.random.default_rng(0), LocalFrame(11.39, 47.27), width * 3 // 4
+    paths = sorted(data.glob("buildings/inria_*/*.jpg"))
+    tiles = [cv2.resize(cv2.imread(str(path))[:400, :400, ::-1], (TILE_PX, TILE_PX)) for path in paths]
+    steps, step_px, leg_px = math.ceil(math.sqrt(2 * count)), height * 2 // 5, width * 3 // 5
+    rows, columns = (
+        (steps * step_px + height) // TILE_PX + 1,
+        (count // steps * leg_px + width) // TILE_PX + 1,
+    )
     scene = np.vstack(
         [
             np.hstack([tiles[(5 * row + column) % len(tiles)] for column in range(columns)])
@@ -85,8 +85,8 @@ def save_survey(folder: Path, data: Path, count: int) -> None:
     folder.mkdir()
     for number in range(count):
         leg, step = divmod(number, steps)
-        x, y = 384 * leg, 192 * (steps - 1 - step if leg % 2 == 0 else step)
-        photo = scene[y : y + SIZE[1], x : x + SIZE[0]]
+        x, y = leg_px * leg, step_px * (steps - 1 - step if leg % 2 == 0 else step)
+        photo = scene[y : y + height, x : x + width]
         lon, lat = plane.to_lonlat(np.array([x, -y]) * GSD_M + rng.normal(0, 0.7, 2))[0].tolist()
         exif = Image.Exif()
         exif[0x8825] = {
@@ -106,18 +106,10 @@ def save_survey(folder: Path, data: Path, count: int) -> None:
 
 def scale(args: argparse.Namespace, scratch: Path) -> None:
     for count in args.photos:
-        save_survey(scratch / str(count), args.data, count)
-        command = [
-            "-m",
-            "uav_fusion",
-            "map",
-            scratch / str(count),
-            "--out",
-            scratch / f"out{count}",
-            "--flight-height-m",
-            100,
-        ]
-        show("map", count, *timed(command))
+        folder, height_m = scratch / str(count), args.width * GSD_M * 27 / 34.6
+        save_survey(folder, args.data, count, args.width)
+        options = ["--out", scratch / f"out{count}", "--flight-height-m", height_m]
+        show("map", count, *timed(["-m", "uav_fusion", "map", folder, *options]))
 
 
 if __name__ == "__main__":
@@ -129,6 +121,7 @@ if __name__ == "__main__":
     parser.add_argument("--flights", nargs="+", default=("brighton_beach", "caliterra", "seneca"))
     parser.add_argument("--limit-s", type=float, default=120, help="the Stitcher is stopped after this")
     parser.add_argument("--photos", nargs="+", type=int, default=(100, 1000))
+    parser.add_argument("--width", type=int, default=320, help="of the made-up photos, in pixels")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
         {"peer": peer, "scale": scale}[arguments.task](arguments, Path(directory))

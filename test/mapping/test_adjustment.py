@@ -196,3 +196,13 @@ def test_threads_do_not_change_the_map(tmp_path):
             return mission.frames(), mission.elements(), mission.derived.rows("SELECT * FROM tiles")
 
     assert made(1) == made(3)
+
+
+def test_a_backlog_is_shown_at_once_and_matched_later(mission):
+    add(mission, SUBURB.leg(0, norths=range(-90, 90, 25)))
+    mission.update(0)
+    placed_by = [frame["properties"]["placed_by"] for frame in mission.frames()["features"]]
+    assert placed_by == ["pose"] * 5 + ["match"] * 3
+    while mission.update():
+        pass
+    assert mission.totals()["frames_matched"] == 8

@@ -209,7 +209,7 @@ def test_hovering_does_not_pile_up_views(mission):
     assert [feature["id"] for feature in found(mission)] == ids
     seen = found(mission)[0]["properties"]
     assert (seen["views"], seen["first_seen"][-6:], seen["last_seen"][-6:]) == (6, "26:40Z", "27:13Z")
-    assert mission.totals()["frames_matched"] == 12
+    assert mission.totals()["frames_placed"] == 12
 
 
 def test_keyframes_may_come_late_and_backwards(mission):

@@ -15,6 +15,7 @@ from uav_fusion.geo import Camera
 from uav_fusion.mapping import Mission
 from uav_fusion.pipeline.bag_frames import bag_frames
 from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.recordings.photos import read_photos
 from uav_fusion.settings.geometry import GeometrySettings
 
 SUBURB = Suburb()
@@ -134,6 +135,21 @@ def test_a_landed_drone_replaces_what_it_sent_in_flight(tmp_path):
         assert run(bag, "--into", tmp_path / "mission", QUICK) == 0
         totals = read(tmp_path / "mission" / "report.json")["totals"]
         assert (totals["frames_placed"], totals["frames_matched"], totals["gsd_m"]) == (3, 3, 0.2)
+
+
+@pytest.mark.slow
+def test_real_photos_with_a_lagging_gps_and_no_other_tags_keep_their_scale(dev_data, tmp_path):
+    folder = dev_data / "flights" / "caliterra"
+    with Mission(tmp_path) as mission:
+        for photo in read_photos(folder, folder.iterdir(), "a", GeometrySettings()).photos:
+            mission.add_keyframe(Keyframe.encode(photo.frame(), max_side_px=320))
+        mission.adjust()
+        frames = list(mission.layout.where("matched"))
+    centres, fixes = np.array(
+        [(frame.to_ground(np.array([(800.0, 600)]))[0], frame.optics.tags[:2]) for frame in frames]
+    ).swapaxes(0, 1)
+    assert len(frames) == 27
+    assert np.sqrt(centres.var(axis=0).sum() / fixes.var(axis=0).sum()) == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.slow

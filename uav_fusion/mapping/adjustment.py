@@ -1,7 +1,8 @@
 """Move frames until their ties agree, staying near their tags: robust sparse Levenberg–Marquardt.
 
 The unknowns are six for each frame; a focal length and a distortion for each lens; a bias in each of the six
-tags for each sortie; and the slope and curvature of the ground, which the map leaves out but the tags feel.
+tags, and the GPS's lag in seconds, for each sortie; and
+the slope and curvature of the ground, which the map leaves out but the tags feel.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from uav_fusion.mapping.block import Block, LinearFit, solve
-from uav_fusion.mapping.placement import GPS_BIAS_M
+from uav_fusion.mapping.placement import GPS_BIAS_M, GPS_NOISE_M
 from uav_fusion.mapping.projection import (
     LENS,
     LOG_HEIGHT,
@@ -29,15 +30,16 @@ from uav_fusion.mapping.rough_layout import rough_layout
 
 _LENS_SPREADS = (0.03, 0.03)
 _BIAS_SPREADS = (GPS_BIAS_M, GPS_BIAS_M, 4.0, np.radians(3), np.radians(1.5), np.radians(1.5))
+_LAG_SPREAD_S = 0.3
 _GROUND_SPREADS = (0.03, 0.03, 0.015, 0.015, 0.015)
 # An error of this many spreads has half its weight.
-_DOUBT = 2.5
+_DOUBT, _NO_DOUBT = 2.5, 1e3
 _STEP = 1e-6
 _TIES_AT_ONCE = 1000
 _MAX_ROUNDS = 30
 # Ties are held loosely at first, so that those which start far apart are not taken for mistakes. Each stage
 # has its looseness, and the gain for each frame at which it stops.
-_STAGES = ((10.0, 0.2), (1.0, 0.01))
+_STAGES = ((10.0, 1.0), (1.0, 0.05))
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,17 @@ class _Terms:
 
     slots: np.ndarray
     errors: Callable[[np.ndarray], np.ndarray]
+    doubt: float = _DOUBT
 
     def cost(self, values: np.ndarray) -> float:
-        return float(np.log1p(np.square(self.errors(values[self.slots])).sum(axis=2) / _DOUBT**2).sum())
+        squares = np.square(self.errors(values[self.slots])).sum(axis=2)
+        return float(np.log1p(squares / self.doubt**2).sum()) * self.doubt**2
 
     def linearised(self, values: np.ndarray, movable: np.ndarray) -> tuple[sparse.spmatrix, np.ndarray]:
         """Their part of the normal equations, with Cauchy's weights."""
         local, (rows, width) = values[self.slots], self.slots.shape
         errors = self.errors(local)
-        root = 1 / np.sqrt(1 + np.square(errors).sum(axis=2, keepdims=True) / _DOUBT**2)
+        root = 1 / np.sqrt(1 + np.square(errors).sum(axis=2, keepdims=True) / self.doubt**2)
         slopes = np.zeros((rows, width, errors[0].size))
         for index in np.flatnonzero(movable[self.slots].any(axis=0)):
             nudged = self.errors(local + _STEP * np.eye(width)[index])
@@ -97,12 +101,15 @@ def _tie_terms(block: Block, pose_slots: np.ndarray, looseness: float) -> Iterat
 
 def _tag_errors(local: np.ndarray, block: Block) -> np.ndarray:
     """N×4×2: position, height, heading and tilt, as each frame's instruments should have read them."""
-    pose, bias, ground = local[:, :6], local[:, 6:12], local[:, 12:] * block.is_camera[:, None]
-    across = block.tags[:, POSITION] / block.radius_m
+    pose, bias, lag_s, ground = np.split(local, (6, 12, 13), axis=1)
+    ground = ground * block.is_camera[:, None]
+    # Without tilt tags, curvature could not be told from a change of scale.
+    across = block.tags[:, POSITION] / block.radius_m * block.has_tilt[:, None]
     bend = ground[:, 2:4] * across + ground[:, 4:] * across[:, ::-1]
     slope = ground[:, :2] + bend
     height_m, told_m = np.exp(pose[:, LOG_HEIGHT]), np.exp(block.tags[:, LOG_HEIGHT])
     errors = pose + bias - block.tags[:, :6]
+    errors[:, POSITION] -= lag_s * block.velocities
     # A pose is measured from the ground, and tags from the level.
     errors[:, POSITION] -= height_m[:, None] * slope
     rise_m = ((slope - bend / 2) * pose[:, POSITION]).sum(axis=1) + bias[:, LOG_HEIGHT] * block.is_camera
@@ -137,11 +144,22 @@ def _minimised(terms: list[_Terms], values: np.ndarray, movable: np.ndarray, eno
     return values
 
 
+def _learn_gps_noise(block: Block, tag_errors: np.ndarray) -> None:
+    """A camera's own GPS lags by metres. If it were trusted more, the map would fit a few fixes only."""
+    misses_m = np.linalg.norm(tag_errors[:, 0], axis=1) * block.spreads[:, 0]
+    judged = block.is_tied & block.has_fix & block.is_camera
+    for sortie in np.unique(block.sorties[judged]):
+        own = block.sorties == sortie
+        block.spreads[own & block.has_fix, POSITION] = max(
+            GPS_NOISE_M, np.median(misses_m[own & judged]) / 1.18
+        )
+
+
 def _first_biases(block: Block, poses: np.ndarray) -> np.ndarray:
     """A take-off point may be tens of metres above the ground: too far to be found by small steps."""
-    biases = np.zeros((block.sorties.max() + 1, 6))
+    biases = np.zeros((block.sorties.max() + 1, len(_BIAS_SPREADS) + 1))
     rise_m = np.exp(block.tags[:, LOG_HEIGHT]) - np.exp(poses[:, LOG_HEIGHT])
-    told = np.isin(np.arange(len(block)), block.pairs) & (block.spreads[:, LOG_HEIGHT] < 1) & block.is_camera
+    told = block.is_tied & (block.spreads[:, LOG_HEIGHT] < 1) & block.is_camera
     for sortie in np.unique(block.sorties[told]):
         biases[sortie, LOG_HEIGHT] = np.median(rise_m[told & (block.sorties == sortie)])
     return biases
@@ -153,7 +171,7 @@ def adjusted_poses(block: Block) -> np.ndarray:
     biases, count = _first_biases(block, poses), len(block)
     values = np.concatenate([poses.ravel(), biases.ravel(), np.zeros(5)])
     pose_slots = np.arange(poses.size).reshape(count, 8)
-    bias_slots = poses.size + np.arange(biases.size).reshape(-1, 6)
+    bias_slots = poses.size + np.arange(biases.size).reshape(biases.shape)
     ground_slots = len(values) - 5 + np.arange(5)
 
     # A lens is solved for once, in the slots of its first frame, and only when all its frames are free.
@@ -167,14 +185,16 @@ def adjusted_poses(block: Block) -> np.ndarray:
         [pose_slots[:, :6], bias_slots[block.sorties], np.tile(ground_slots, (count, 1))]
     )
     # A height that is plainly counted from somewhere else must not pull at the map's scale.
-    expected = biases * (np.abs(biases) > 3 * np.array(_BIAS_SPREADS))
+    expected = biases[:, :6] * (np.abs(biases[:, :6]) > 3 * np.array(_BIAS_SPREADS))
     priors = [
         _Terms(tag_slots, partial(_tag_errors, block=block)),
         _Terms(pose_slots[firsts, LENS], lambda lens: (lens / _LENS_SPREADS)[..., None]),
-        _Terms(bias_slots, lambda bias: ((bias - expected) / _BIAS_SPREADS)[..., None]),
-        _Terms(ground_slots[None], lambda ground: (ground / _GROUND_SPREADS)[:, None]),
+        _Terms(bias_slots[:, :6], lambda bias: ((bias - expected) / _BIAS_SPREADS)[..., None]),
+        _Terms(bias_slots[:, 6:], lambda lag_s: (lag_s / _LAG_SPREAD_S)[..., None], _NO_DOUBT),
+        _Terms(ground_slots[None], lambda ground: (ground / _GROUND_SPREADS)[:, None], _NO_DOUBT),
     ]
     for looseness, enough in _STAGES:
+        _learn_gps_noise(block, _tag_errors(values[tag_slots], block))
         terms = [*priors, *_tie_terms(block, pose_slots, looseness)]
         values = _minimised(terms, values, movable, enough * block.free.sum())
     return values[pose_slots]

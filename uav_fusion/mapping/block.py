@@ -14,6 +14,7 @@ from uav_fusion.mapping.projection import POSITION
 Numbers = np.ndarray | float
 
 _LEAST_RADIUS_M = 30.0
+_MAX_STEP_S, _MAX_SPEED_M_S = 20, 60
 
 
 def _numbered(names: Iterable[Hashable]) -> np.ndarray:
@@ -34,6 +35,7 @@ class Block:
         self.free = np.array([frame.key in free for frame in frames])
         self.is_camera = np.array([frame.optics.camera is not None for frame in frames])
         self.has_fix = np.array([frame.optics.has_fix for frame in frames])
+        self.has_tilt = np.array([frame.optics.has_tilt for frame in frames])
         self.sorties = _numbered(frame.sortie for frame in frames)
         self.lenses = _numbered((frame.sortie, frame.optics.camera) for frame in frames)
         self.spreads = np.array([frame.optics.spreads for frame in frames])
@@ -44,9 +46,11 @@ class Block:
         self.origin = self.tags[self.free, POSITION].mean(axis=0)
         self.poses[:, POSITION] -= self.origin
         self.tags[:, POSITION] -= self.origin
+        self.velocities = self._velocities(np.array([frame.info.stamp_s for frame in frames]))
         self.radius_m = max(np.sqrt(np.square(self.tags[:, POSITION]).sum(axis=1).mean()), _LEAST_RADIUS_M)
 
         self.pairs = np.array([(number[first], number[second]) for first, second in ties], int).reshape(-1, 2)
+        self.is_tied = np.isin(np.arange(len(frames)), self.pairs)
         self.rays = np.zeros((len(ties), 2, TIE_POINTS, 2))
         self.used = np.zeros((len(ties), TIE_POINTS), bool)
         self.shades = np.full((len(ties), TIE_POINTS, 3), np.nan)
@@ -61,6 +65,24 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.free)
+
+    def _velocities(self, stamps_s: np.ndarray) -> np.ndarray:
+        """N×2, from the fixes before and after each, less the mean of its sortie."""
+        velocities = np.zeros((len(self), 2))
+        order = np.lexsort((stamps_s, self.sorties))
+        order = order[(self.has_fix & self.is_camera)[order]]
+        steps_s, steps_m = np.diff(stamps_s[order]), np.diff(self.tags[order, POSITION], axis=0)
+        sound = (np.diff(self.sorties[order]) == 0) & (steps_s < _MAX_STEP_S)
+        sound &= np.linalg.norm(steps_m, axis=1) < _MAX_SPEED_M_S * steps_s
+        spans_s = np.zeros(len(self))
+        for ends in (order[:-1][sound], order[1:][sound]):
+            velocities[ends] += steps_m[sound]
+            spans_s[ends] += steps_s[sound]
+        velocities /= np.maximum(spans_s, 1e-3)[:, None]
+        # A lag at a steady velocity is just a bias, and must not shift the map a second time.
+        for sortie in np.unique(self.sorties):
+            velocities[self.sorties == sortie] -= velocities[self.sorties == sortie].mean(axis=0)
+        return velocities
 
     def shared_with_held(self, groups: np.ndarray) -> np.ndarray:
         """For each frame, the number of a frame in its group that may not move, or -1."""

@@ -21,6 +21,7 @@ CREATE INDEX IF NOT EXISTS placements_in_order ON placements (sortie, sequence);
 CREATE INDEX IF NOT EXISTS placements_by_revision ON placements (revision);
 CREATE INDEX IF NOT EXISTS placements_unsettled ON placements (flight) WHERE NOT settled;
 CREATE VIRTUAL TABLE IF NOT EXISTS placement_boxes USING rtree (frame, west, east, south, north);
+CREATE TABLE IF NOT EXISTS unmatched (frame INTEGER PRIMARY KEY);
 CREATE TABLE IF NOT EXISTS features (frame INTEGER PRIMARY KEY, data BLOB);
 CREATE TABLE IF NOT EXISTS ties (
     first INTEGER, second INTEGER, seam_m REAL, data BLOB, PRIMARY KEY (first, second));

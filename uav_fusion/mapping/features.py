@@ -1,6 +1,6 @@
 """Tie two optical frames together by the SIFT features that they share."""
 
-import io
+import struct
 from dataclasses import dataclass
 
 import cv2
@@ -12,7 +12,9 @@ from uav_fusion.mapping.projection import transformed
 TIE_POINTS = 24
 
 _PIXELS = 140_000
+_LEAST_SIDE_PX = 16
 _MOST = 1000
+_LENGTH = 512
 _RATIO = 0.88
 _FIT_PX = 1.5
 _FEWEST = 12
@@ -28,19 +30,17 @@ class Features:
     descriptors: np.ndarray
     colours: np.ndarray
     step_px: float
-    sharpness: float
 
     def to_bytes(self) -> bytes:
-        stream = io.BytesIO()
-        for array in (self.points, self.descriptors, self.colours, np.array([self.step_px, self.sharpness])):
-            np.save(stream, array)
-        return stream.getvalue()
+        rows = np.hstack([self.points.astype("<f4").view(np.uint8), self.descriptors, self.colours])
+        return struct.pack("<d", self.step_px) + rows.tobytes()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Features":
-        stream = io.BytesIO(data)
-        points, descriptors, colours, numbers = (np.load(stream) for _ in range(4))
-        return cls(points, descriptors, colours, *numbers.tolist())
+        rows = np.frombuffer(data, np.uint8, offset=8).reshape(-1, 8 + 128 + 3)
+        return cls(
+            rows[:, :8].copy().view("<f4"), rows[:, 8:-3], rows[:, -3:], *struct.unpack_from("<d", data)
+        )
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,22 @@ class Tie:
         return cls(rows[:, :2], rows[:, 2:4], (values[0], values[1]), rows[:, 4:])
 
 
-def find_features(picture: np.ndarray, size: tuple[int, int]) -> Features:
-    """`picture` shows a frame whose original (width, height) is `size`."""
+def working_copy(picture: np.ndarray) -> np.ndarray:
+    """In RGB, at the size at which features are looked for."""
     small = reduced(picture, round(np.sqrt(_PIXELS * max(picture.shape[:2]) / min(picture.shape[:2]))))
-    small = small if small.ndim == 3 else cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
+    return small if small.ndim == 3 else cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
+
+
+def find_features(small: np.ndarray, size: tuple[int, int]) -> Features:
+    """`small` is the working copy of a frame whose original (width, height) is `size`."""
     grey = cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
     valid = cv2.erode((grey > 0).view(np.uint8), np.ones((7, 7), np.uint8))
     # With contrast evened out, a bare field gets its share of the features beside a wood.
     even = cv2.createCLAHE(4.0, (4, 4)).apply(grey)
-    found, descriptors = cv2.SIFT_create(_MOST, contrastThreshold=0.02).detectAndCompute(even, valid)
+    sift = cv2.SIFT_create(_MOST, contrastThreshold=0.02)
+    found, descriptors = (
+        sift.detectAndCompute(even, valid) if min(grey.shape) >= _LEAST_SIDE_PX else ((), None)
+    )
     # OpenCV's SIFT doubles the picture, and reports points a quarter of a pixel too far right and down.
     points = np.array([point.pt for point in found], float).reshape(-1, 2) - 0.25
     columns, rows = points.round().astype(int).T
@@ -83,23 +90,25 @@ def find_features(picture: np.ndarray, size: tuple[int, int]) -> Features:
         _rooted(descriptors) if found else np.zeros((0, 128), np.uint8),
         cv2.blur(small, (11, 11))[rows, columns],
         size[0] / small.shape[1],
-        _sharpness(grey),
     )
 
 
 def _rooted(descriptors: np.ndarray) -> np.ndarray:
     """RootSIFT (Arandjelović and Zisserman, 2012), in bytes."""
     shares = descriptors / (descriptors.sum(axis=1, keepdims=True) + 1)
-    return np.minimum(512 * np.sqrt(shares) + 0.5, 255).astype(np.uint8)
+    return np.minimum(_LENGTH * np.sqrt(shares) + 0.5, 255).astype(np.uint8)
 
 
-def _sharpness(grey: np.ndarray) -> float:
+def sharpness(small: np.ndarray) -> float:
     """Fine detail in the direction that has least, over coarse detail. Contrast does not change it."""
+    grey = cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
+    padded = cv2.copyMakeBorder(grey, 6, 6, 6, 6, cv2.BORDER_REFLECT_101)
 
     def detail(x: int, y: int) -> float:
-        kernel = np.zeros((13, 13), np.float32)
-        kernel[(6 - y, 6, 6 + y), (6 - x, 6, 6 + x)] = 1, -2, 1
-        return cv2.norm(cv2.filter2D(grey, cv2.CV_16S, kernel), cv2.NORM_L2SQR) / grey.size + 0.1
+        ahead, behind = (
+            padded[6 + way * y :, 6 + way * x :][: len(grey), : grey.shape[1]] for way in (1, -1)
+        )
+        return cv2.norm(cv2.addWeighted(ahead, 0.5, behind, 0.5, 0), grey, cv2.NORM_L2SQR) / grey.size + 0.025
 
     fine = min(detail(x, y) for x, y in ((2, 0), (0, 2), (2, 2), (2, -2)))
     return min((fine / max(detail(6, 0), detail(0, 6))) ** 0.5, _SHARP)
@@ -109,12 +118,12 @@ def _alike(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Indices of the descriptors that are clearly each other's nearest, the clearest first."""
     # Products of these whole numbers are exact in float32, so threads cannot change the result.
     ours, theirs = first.astype(np.float32), second.astype(np.float32)
+    # RootSIFT descriptors all have one length, so the largest product is the nearest.
     nearness = ours @ theirs.T
-    nearness -= np.square(theirs).sum(axis=1) / 2
-    rows, nearest, own = np.arange(len(ours)), nearness.argmax(axis=1), np.square(ours).sum(axis=1) / 2
-    best = own - nearness[rows, nearest]
+    rows, nearest, own = np.arange(len(ours)), nearness.argmax(axis=1), _LENGTH**2
+    best = np.maximum(own - nearness[rows, nearest], 0)
     nearness[rows, nearest] = -np.inf
-    ratios = (best + 1) / (own - nearness.max(axis=1) + 1)
+    ratios = (best + 1) / (np.maximum(own - nearness.max(axis=1), 0) + 1)
     clear = np.argsort(ratios, kind="stable")[: np.count_nonzero(ratios < _RATIO**2)]
     clear = clear[np.sort(np.unique(nearest[clear], return_index=True)[1])]
     return clear, nearest[clear]

@@ -22,7 +22,7 @@ from uav_fusion.mapping.painting import Painter
 from uav_fusion.mapping.pieces import Pieces
 from uav_fusion.mapping.placement import Placement
 from uav_fusion.mapping.plane import Box, grown
-from uav_fusion.mapping.records import FILE_NAME, Records, utc_text
+from uav_fusion.mapping.records import FILE_NAME, Records, name_of, utc_text
 from uav_fusion.mapping.settling import Settler
 from uav_fusion.mapping.tying import Tier
 from uav_fusion.mapping.web_tiles import fused, mercator_tile
@@ -34,7 +34,7 @@ from uav_fusion.settings.mapping import FORMATS, MappingSettings
 LAYERS = ("optical", "sar", "fused")
 
 # One round of live work.
-_FRAMES, _TILES, _CELLS = 8, 6, 2
+_PLACED, _MATCHED, _TILES, _CELLS = 32, 3, 8, 3
 _MAX_ZOOM = 30
 # The totals' medians are of the latest frames and ties.
 _SAMPLE = 1000
@@ -59,7 +59,7 @@ class Mission:
         self.painter, self._catalogue = Painter(self.records), Catalogue(self.derived)
         self.mosaics = {layer: Mosaic(layer, self.derived, self.layout, self.painter) for layer in LAYERS[:2]}
         self._merger = Merger(self.records, self.derived, self.layout, self.painter, self._catalogue)
-        self._tier = Tier(self.records, self.derived, self.layout)
+        self._tier = Tier(self.records, self.derived, self.layout, self._invalidate)
         self._settler = Settler(self.records, self.derived, self.layout, self._invalidate)
         self._working = threading.RLock()
 
@@ -93,7 +93,7 @@ class Mission:
         deadline, crew = time.monotonic() + budget_s, Crew()
         with self._working:
             while True:
-                placed = self._take_in(crew, _FRAMES)
+                placed = self._take_in(crew, _PLACED, _MATCHED)
                 if self._settler.settle_new():
                     self._retune()
                 if not (self._refresh(crew, _TILES, _CELLS) or placed):
@@ -105,7 +105,7 @@ class Mission:
         """Take in every frame that waits, and adjust all frames together."""
         crew = crew or Crew()
         with self._working:
-            while self._take_in(crew, -1):
+            while self._take_in(crew):
                 pass
             if self._settler.settle_all():
                 # Frames whose tags were wrong or missing can now be tried with their real neighbours.
@@ -120,20 +120,17 @@ class Mission:
             self.adjust(crew)
             self._refresh(crew or Crew(), -1, -1)
 
-    def _take_in(self, crew: Crew, most: int) -> bool:
-        entries = self.records.entries_after(self.derived.fact("serial"), most)
+    def _take_in(self, crew: Crew, most_placed: int = -1, most_matched: int = -1) -> bool:
+        entries = self.records.entries_after(self.derived.fact("serial"), most_placed)
+        worked = self._tier.take_in(entries, crew, most_matched)
+        for frame in self.layout.among([entry.key for entry in entries]):
+            if frame.shown and not frame.surplus:
+                self._merger.invalidate(frame)
+            if self._archive and not frame.archived:
+                self._read_archive(self._archive, frame)
         if entries:
-            self._tier.take_in(entries, crew, self._invalidate)
-            frames = [
-                frame for frame in self.layout.among([entry.key for entry in entries]) if not frame.archived
-            ]
-            for frame in frames:
-                if frame.shown and not frame.surplus:
-                    self._merger.invalidate(frame)
-                if self._archive:
-                    self._read_archive(self._archive, frame)
             self.derived.note("serial", entries[-1].serial)
-        return bool(entries)
+        return worked
 
     def _read_archive(self, archive: Pieces, frame: Placement) -> None:
         around = shapely.box(*grown(frame.footprint.bounds, _ARCHIVE_MARGIN_M))
@@ -182,7 +179,7 @@ class Mission:
                 "id": str(info.id),
                 "drone": info.id.drone,
                 "sensor": frame.sensor,
-                "name": info.name or str(info.id),
+                "name": name_of(info),
                 "placed_by": "match" if frame.matched else "pose",
                 "flight": flights.get(frame.flight),
                 "time": utc_text(info.stamp_ns),

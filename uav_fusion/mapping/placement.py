@@ -17,11 +17,10 @@ from uav_fusion.mapping.projection import LOG_HEIGHT, POSITION, TURN
 from uav_fusion.recordings.frames import FrameInfo
 
 GUESSED_HEIGHT_M = 60.0
-GPS_BIAS_M = 2.5
+GPS_BIAS_M, GPS_NOISE_M = 2.5, 1.0
 UNKNOWN = 1e3
 """The spread of a tag that is missing."""
 
-_GPS_NOISE_M = 1.0
 # Spreads of log height, heading and tilt, when a tag tells them and when none does.
 _TOLD = {"height": (0.02, 1.5), "heading": (np.radians(3), UNKNOWN), "tilt": (np.radians(2), np.radians(10))}
 _GROUND_VIEW_SPREADS = (2.0, 2.0, 0.02, 0.03, 0.003, 0.003)
@@ -50,6 +49,7 @@ class Optics:
     def __init__(self, view: View, plane: Plane) -> None:
         self.size = view.size
         self.camera = view.camera if isinstance(view, CameraView) else None
+        self.has_tilt = not isinstance(view, CameraView) or "tilt" in view.pose.told
         self.tags = np.zeros(8)
         if isinstance(view, CameraView):
             self._from_camera(view, plane)
@@ -65,7 +65,7 @@ class Optics:
         pose = view.pose
         self.tags[2:6] = np.log(_height_m(view)), *projection.turn_and_tilt(pose.rotation)
         height, heading, tilt = (spread[name not in pose.told] for name, spread in _TOLD.items())
-        position = _GPS_NOISE_M if has_fix(view) else UNKNOWN
+        position = GPS_NOISE_M if has_fix(view) else UNKNOWN
         self.spreads = np.array([position, position, height, heading, tilt, tilt])
         if has_fix(view):
             # The plane's north and its metre are not quite the true ones.
@@ -185,7 +185,7 @@ class Placement:
         if self.matched:
             return GPS_BIAS_M
         angles = np.minimum(self.optics.spreads[LOG_HEIGHT : TURN + 2], 1) * (0.5, 0.5, 1)
-        return float(np.linalg.norm([GPS_BIAS_M, _GPS_NOISE_M, *angles * self.height_m]))
+        return float(np.linalg.norm([GPS_BIAS_M, GPS_NOISE_M, *angles * self.height_m]))
 
     @property
     def is_sane(self) -> bool:
@@ -214,7 +214,7 @@ class Placement:
             ),
         }
         return [
-            f"no {name} tag" if spreads[index] > _GPS_NOISE_M else f"the {name} tag is {error:.0f} {unit} off"
+            f"no {name} tag" if spreads[index] > GPS_NOISE_M else f"the {name} tag is {error:.0f} {unit} off"
             for name, (error, limit, unit, index) in errors.items()
-            if spreads[index] > _GPS_NOISE_M or error > limit
+            if spreads[index] > GPS_NOISE_M or error > limit
         ]

@@ -46,6 +46,11 @@ CREATE INDEX IF NOT EXISTS matches_by_reference ON matches (reference)
 _FIRST_DATE_NS = 946_684_800 * 10**9
 
 
+def name_of(info: FrameInfo) -> str:
+    """What a user knows the frame by."""
+    return info.name or str(info.id)
+
+
 def is_dated(stamp_ns: int | None) -> bool:
     return stamp_ns is not None and stamp_ns >= _FIRST_DATE_NS
 

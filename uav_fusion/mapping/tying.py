@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -13,7 +12,15 @@ from uav_fusion.geo import corner_pixels
 from uav_fusion.mapping.contour_ties import tie_by_contours
 from uav_fusion.mapping.crew import Crew
 from uav_fusion.mapping.derived import Derived
-from uav_fusion.mapping.features import Features, Tie, find_features, tie_features, tie_transform
+from uav_fusion.mapping.features import (
+    Features,
+    Tie,
+    find_features,
+    sharpness,
+    tie_features,
+    tie_transform,
+    working_copy,
+)
 from uav_fusion.mapping.layout import Layout, Pair
 from uav_fusion.mapping.placement import Placement, has_fix, why_unmappable
 from uav_fusion.mapping.plane import MAX_REACH_M, grown
@@ -25,7 +32,7 @@ _FROM_OTHER_FLIGHTS = 4
 _MOVED_M = 5
 # A frame is blurred if its sharpness is below both this, and this share of its neighbours'.
 _BLURRED, _BLURRED_SHARE = 0.3, 0.55
-_FEATURES_IN_MEMORY = 64
+_HAS_FEATURES = "EXISTS (SELECT 1 FROM features WHERE features.frame = placements.frame)"
 
 
 def _data_outline(picture: np.ndarray, to_original: np.ndarray) -> shapely.Polygon | None:
@@ -44,37 +51,59 @@ def _data_outline(picture: np.ndarray, to_original: np.ndarray) -> shapely.Polyg
 
 
 class Tier:
-    def __init__(self, records: Records, derived: Derived, layout: Layout) -> None:
-        self._records, self._derived, self._layout = records, derived, layout
-        self._features = lru_cache(_FEATURES_IN_MEMORY)(self._stored_features)
+    """When matching cannot keep up, frames go on the map by their tags, and are matched later."""
 
-    def _stored_features(self, key: int) -> Features:
+    def __init__(
+        self, records: Records, derived: Derived, layout: Layout, on_picture: Callable[[Placement], None]
+    ) -> None:
+        self._on_picture = on_picture
+        self._records, self._derived, self._layout = records, derived, layout
+
+    def _features(self, key: int) -> Features:
         return Features.from_bytes(self._derived.value("SELECT data FROM features WHERE frame = ?", key))
 
-    def take_in(self, entries: Sequence[Entry], crew: Crew, on_picture: Callable[[Placement], None]) -> None:
-        """Frames that gain a place, a picture or a tie are left unsettled. Doing this twice does no harm."""
-        keys = [entry.key for entry in entries if self._place_by_tags(entry)]
-        unseen = [
-            frame.key
-            for frame in self._layout.among(keys)
-            if frame.picture_width != self._records.picture_width(frame.key)
-        ]
-        for key, found in zip(unseen, crew.map("finding features", self._examined, unseen), strict=True):
+    def take_in(self, entries: Sequence[Entry], crew: Crew, most_matched: int) -> bool:
+        """Place all of `entries`, and match the newest `most_matched` frames that wait for it (-1 is all).
+
+        Frames that gain a place, a picture or a tie are left unsettled. Doing this twice does no harm.
+        False if there was nothing to do.
+        """
+        with self._derived.transaction():
+            keys = [entry.key for entry in entries if self._place_by_tags(entry)]
+            unseen = [
+                frame
+                for frame in self._layout.among(keys)
+                if frame.picture_width != self._records.picture_width(frame.key)
+            ]
+            for frame in (frame for frame in unseen if frame.sensor == "optical"):
+                self._derived.write("INSERT OR IGNORE INTO unmatched VALUES (?)", frame.key)
+        due = set(
+            self._derived.column("SELECT frame FROM unmatched ORDER BY frame DESC LIMIT ?", most_matched)
+        )
+        jobs = [(key, key in due) for key in sorted(due | {frame.key for frame in unseen})]
+        for (key, is_due), found in zip(
+            jobs, crew.map("finding features", self._examined, jobs), strict=True
+        ):
             with self._derived.transaction():
+                if is_due:
+                    self._derived.write("DELETE FROM unmatched WHERE frame = ?", key)
                 if isinstance(found, str):
                     self._refuse(key, found)
-                    continue
-                frame, features = found
-                if features:
-                    self._derived.write("REPLACE INTO features VALUES (?, ?)", key, features.to_bytes())
-                self._layout.put(frame, settled=False, revision=self._derived.next_revision())
-                if frame.shown:
-                    on_picture(frame)
-        self._features.cache_clear()
+                elif found:
+                    self._keep(*found)
         for key in keys:
             self._tie_matches(key)
         self._refuse_blurred()
         self.tie_neighbours(self._layout.keys("NOT settled"), crew)
+        return bool(entries or jobs)
+
+    def _keep(self, frame: Placement, features: Features | None) -> None:
+        if features:
+            self._derived.write("REPLACE INTO features VALUES (?, ?)", frame.key, features.to_bytes())
+        known = self._layout.among([frame.key])[0]
+        self._layout.put(frame, settled=False, revision=self._derived.next_revision())
+        if frame.shown and frame.picture_width != known.picture_width:
+            self._on_picture(frame)
 
     def _refuse(self, key: int, reason: str) -> None:
         with self._derived.transaction():
@@ -118,11 +147,14 @@ class Tier:
             raise InputError(f"it is over {MAX_REACH_M // 1000} km from the mission's first frame")
         return frame
 
-    def _examined(self, key: int) -> tuple[Placement, Features | None] | str:
-        """The frame with what its keyframe shows, or why that is of no use."""
-        frame = self._layout.among([key])[0]
+    def _examined(self, job: tuple[int, bool]) -> tuple[Placement, Features | None] | str | None:
+        """The frame with what its keyframe shows and, if asked, its features; or why it is of no use."""
+        key, with_features = job
+        frame = self._layout.get(key)
+        if frame is None or frame.surplus:
+            return None
         try:
-            keyframe = self._records.keyframe(frame.key)
+            keyframe = self._records.keyframe(key)
             picture = keyframe.picture()
             outline = _data_outline(picture, keyframe.to_original) or frame.outline
         except InputError as error:
@@ -130,8 +162,10 @@ class Tier:
         frame = replace(frame, outline=outline, picture_width=picture.shape[1])
         if frame.sensor != "optical":
             return frame, None
-        features = find_features(picture, frame.info.size)
-        return replace(frame, sharpness=features.sharpness), features
+        small = working_copy(picture)
+        return replace(frame, sharpness=sharpness(small)), find_features(
+            small, frame.info.size
+        ) if with_features else None
 
     def _tie_matches(self, key: int) -> None:
         for reference, moving, transform in self._records.accepted_matches(key):
@@ -180,9 +214,9 @@ class Tier:
     def _neighbours(self, key: int) -> Iterator[int]:
         """Chosen by distance alone, as the heading may be wrong; and by sequence, as the position may be."""
         frame = self._layout.get(key)
-        if frame is None or frame.surplus or frame.sensor != "optical" or not frame.picture_width:
+        if frame is None or frame.surplus or not self._layout.keys(f"frame = ? AND {_HAS_FEATURES}", key):
             return
-        usable = "sensor = 'optical' AND picture_width AND NOT surplus AND frame != ?"
+        usable = f"{_HAS_FEATURES} AND NOT surplus AND frame != ?"
         for side in ("sequence <= ? ORDER BY sequence DESC", "sequence >= ? ORDER BY sequence"):
             yield from self._layout.keys(
                 f"{usable} AND sortie = ? AND {side} LIMIT 1", key, frame.sortie, frame.info.id.sequence

@@ -12,6 +12,7 @@ from uav_fusion.imaging.frame import FrameId
 from uav_fusion.imaging.resizing import reduced
 from uav_fusion.mapping import Mission
 from uav_fusion.mapping.plane import Grid
+from uav_fusion.mapping.records import name_of
 from uav_fusion.recordings.photos import printable
 
 FORMAT_VERSION = 1
@@ -48,13 +49,13 @@ class Report:
         placed, unplaced = [], []
         for key, reason in mission.unplaced().items():
             info = mission.records.entry(key).info
-            name, reason = info.name or str(info.id), self._causes.get(info.id, reason)
+            name, reason = name_of(info), self._causes.get(info.id, reason)
             unplaced.append({"drone": info.id.drone, "name": name, "reason": reason})
         for frame in mission.layout.where("shown AND NOT archived ORDER BY frame"):
             placed.append(
                 {
                     "drone": frame.info.id.drone,
-                    "name": frame.info.name or str(frame.info.id),
+                    "name": name_of(frame.info),
                     "placed_by": "match" if frame.matched else "pose",
                     "tied_to": len(mission.layout.partners([frame.key])),
                     "gsd_m": round(frame.gsd_m, 4),
@@ -69,9 +70,10 @@ class Report:
                 f"no frame has a usable pose ({commonest}), "
                 "so the elements are in each frame's pixels, and there is no mosaic"
             )
-        refusals = mission.records.rows(
-            "SELECT accepted, reason, count(*) FROM matches GROUP BY 1, iif(accepted, 0, reason)"
-        )
+        outcomes = mission.records.rows("SELECT moving, max(accepted), reason FROM matches GROUP BY moving")
+        refused = [
+            (mission.records.entry(key).info, reason) for key, accepted, reason in outcomes if not accepted
+        ]
         return {
             "format_version": FORMAT_VERSION,
             "coordinate_frame": "wgs84" if placed else "image",
@@ -82,8 +84,8 @@ class Report:
             "skipped": self.skipped + unplaced,
             "frames_between_keyframes": self.passed_over,
             "fusion": {
-                "accepted": sum(count for accepted, _, count in refusals if accepted),
-                "refused": {reason: count for accepted, reason, count in refusals if not accepted},
+                "accepted": len(outcomes) - len(refused),
+                "refused": [{"name": name_of(info), "reason": reason} for info, reason in refused],
             },
         }
 

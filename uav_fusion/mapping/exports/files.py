@@ -11,7 +11,7 @@ from uav_fusion.mapping.exports.geopackage import write_geopackage
 from uav_fusion.mapping.exports.geotiff import write_cog
 from uav_fusion.mapping.exports.kml import write_kml
 from uav_fusion.mapping.mission import Mission
-from uav_fusion.mapping.records import Records
+from uav_fusion.mapping.records import Records, name_of
 from uav_fusion.mapping.reviews import reviewed
 from uav_fusion.objects.shapes import with_properties
 from uav_fusion.settings.mapping import FORMATS
@@ -27,7 +27,7 @@ def _in_pixels(records: Records) -> dict[str, Any]:
     elements = []
     for key in records.column("SELECT frame FROM observations"):
         info = records.entry(key).info
-        source = {"drone": info.id.drone, "frame": str(info.id), "name": info.name or str(info.id)}
+        source = {"drone": info.id.drone, "frame": str(info.id), "name": name_of(info)}
         elements += [with_properties(element, **source) for element in records.observation(key)[1]]
     return feature_collection(elements)
 

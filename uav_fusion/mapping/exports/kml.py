@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from uav_fusion.mapping.exports.geopackage import Feature, by_class, flat
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+@lru_cache(1024, typed=True)
 def _text(value: Any) -> str:
     return html.escape(_NOT_IN_XML.sub("", value)) if isinstance(value, str) else str(value)
 
@@ -47,12 +49,13 @@ def _placemark(feature: Feature) -> str:
         _text(key): _text(flat(value)) for key, value in feature["properties"].items() if value is not None
     }
     name, look = values["class"], values.get("kind", values["class"])
-    # Viewers show a description as HTML, and without one they show the data as HTML. So it is escaped twice.
-    description = html.escape("<br>".join(f"{key}: {value}" for key, value in values.items()))
+    description = "<br>".join(f"{key}: {value}" for key, value in values.items())
+    # Viewers show the data as HTML unless there is a description, which is HTML too: so it is escaped twice.
+    description = f"<description>{html.escape(description)}</description>" if "&" in description else ""
     data = "".join(f'<Data name="{key}"><value>{value}</value></Data>' for key, value in values.items())
     return (
         f"<Placemark><name>{name} {values.get('id', '')}</name><visibility>{int(name != 'line')}</visibility>"
-        f"<description>{description}</description>{f'<styleUrl>#{look}</styleUrl>' * (look in COLOURS)}"
+        f"{description}{f'<styleUrl>#{look}</styleUrl>' * (look in COLOURS)}"
         f"<ExtendedData>{data}</ExtendedData>"
         f"{_geometry(feature['geometry']['type'], feature['geometry']['coordinates'])}</Placemark>\n"
     )
