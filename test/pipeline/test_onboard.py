@@ -73,7 +73,7 @@ def test_slow_work_builds_no_backlog(drones):
 
 def test_a_bad_message_is_counted_and_the_next_is_processed(drones):
     drone = drones()
-    assert drone.feed(raw(IMAGE, "h264"))["dropped_bad_message"] == 1
+    assert drone.feed(raw(IMAGE, "h264", stamp_s=0))["dropped_bad_message"] == 1
     assert "h264" in drone.health().message
     assert drone.feed(raw(IMAGE, stamp_s=0))["used"] == 1
     assert (drone.collections[0]["stamp"], drone.collections[0]["searched"]) == (
