@@ -11,6 +11,7 @@ from uav_fusion.mapping import Mission, projection
 from uav_fusion.mapping.crew import Crew
 from uav_fusion.mapping.features import find_features, tie_features
 from uav_fusion.recordings.frames import Frame
+from uav_fusion.recordings.keyframe import Keyframe
 from uav_fusion.recordings.match import Match
 
 SUBURB = Suburb()
@@ -206,3 +207,23 @@ def test_a_backlog_is_shown_at_once_and_matched_later(mission):
     while mission.update():
         pass
     assert mission.totals()["frames_matched"] == 8
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(3))
+def test_wild_matches_and_odd_frames_leave_the_map_near_its_tags(mission, seed):
+    rng, shots = np.random.default_rng(seed), SUBURB.leg(0, norths=(-20, 20))
+    for number, (size, tone) in enumerate(
+        [((1, 1), 255), ((320, 2), 90), ((320, 240), 0), ((64, 48), 255)], 2
+    ):
+        info = replace(shots[0].frame.info, id=replace(shots[0].frame.info.id, sequence=number), size=size)
+        info = replace(info, view=SUBURB.view(0, 0, camera=Camera.from_hfov(size, 60)))
+        mission.add_keyframe(Keyframe.encode(Frame(info, np.full(size[::-1], tone, np.uint8))))
+    for number in range(4):
+        shots.append(SUBURB.shot(SUBURB.patch(0, 0), drone="radar", sequence=number, sensor="sar"))
+        wild = np.eye(3) + rng.normal(0, [[2, 2, 200], [2, 2, 200], [0.005, 0.005, 0.1]])
+        mission.add_match(Match(shots[number % 2].frame.info, shots[-1].frame.info, True, wild, 1, ""))
+    add(mission, shots)
+    mission.finish()
+    assert np.abs(SUBURB.errors_m(mission, shots[:2])).max() < 10
+    assert mission.totals()["area_m2"] < 10**5

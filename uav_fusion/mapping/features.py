@@ -87,7 +87,7 @@ def find_features(small: np.ndarray, size: tuple[int, int]) -> Features:
     columns, rows = points.round().astype(int).T
     return Features(
         transformed(size_change(size_of(small), size), points).astype(np.float32),
-        _rooted(descriptors) if found else np.zeros((0, 128), np.uint8),
+        _rooted(descriptors) if descriptors is not None else np.zeros((0, 128), np.uint8),
         cv2.blur(small, (11, 11))[rows, columns],
         size[0] / small.shape[1],
     )

@@ -30,6 +30,7 @@ from uav_fusion.mapping.records import ARCHIVE, Entry, Records
 _NEIGHBOURS = 8
 _FROM_OTHER_FLIGHTS = 4
 _MOVED_M = 5
+_MAX_SHIFT_M, _MAX_WARP = 100, 0.3
 # A frame is blurred if its sharpness is below both this, and this share of its neighbours'.
 _BLURRED, _BLURRED_SHARE = 0.3, 0.55
 _HAS_FEATURES = "EXISTS (SELECT 1 FROM features WHERE features.frame = placements.frame)"
@@ -48,6 +49,16 @@ def _data_outline(picture: np.ndarray, to_original: np.ndarray) -> shapely.Polyg
     if hull is None or hull.area < 4:
         raise InputError("its picture holds no data")
     return hull
+
+
+def _is_credible(tie: Tie, first: Placement, second: Placement) -> bool:
+    """A match far from what both poses say would drag good frames after it."""
+    here = first.to_ground(tie.first)
+    steps = second.to_ground(tie.second) - here
+    return bool(
+        np.linalg.norm(steps.mean(axis=0)) < _MAX_SHIFT_M
+        and steps.var(axis=0).sum() < _MAX_WARP**2 * here.var(axis=0).sum()
+    )
 
 
 class Tier:
@@ -174,7 +185,8 @@ class Tier:
             if first and second and {first.sensor, second.sensor} != {"optical"}:
                 pair = reference, moving
                 if not self._layout.was_tried(pair):
-                    self._layout.put_tie(pair, tie_transform(transform, first.info.size, second.info.size))
+                    tie = tie_transform(transform, first.info.size, second.info.size)
+                    self._layout.put_tie(pair, tie if tie and _is_credible(tie, first, second) else None)
 
     def _refuse_blurred(self) -> None:
         for frame in self._layout.where(
