@@ -33,7 +33,7 @@ class Schedule:
 
     The search cuts the smaller image into `search_cells` squared. If the two likeliest windows give
     nothing, the first is searched again with `retry_cells`. A step is repeated, up to `rounds` times,
-    while it keeps moving.
+    while it keeps moving. `handicap` raises the bar where chance scores higher.
     """
 
     background: Background
@@ -41,6 +41,7 @@ class Schedule:
     search_cells: int
     retry_cells: int
     rounds: int
+    handicap: float
     check: Step
     polish: tuple[Step, ...]
 
@@ -51,6 +52,7 @@ FOR_RADAR = Schedule(
     search_cells=52,
     retry_cells=76,
     rounds=2,
+    handicap=0.0,
     check=Step(clusters=18, cells=80, patch_cells=10, freedoms=6, min_gain=0.28),
     polish=(Step(clusters=36, cells=128, patch_cells=16, freedoms=6, min_gain=0.2),),
 )
@@ -60,6 +62,7 @@ FOR_PHOTOS = Schedule(
     search_cells=52,
     retry_cells=32,
     rounds=4,
+    handicap=1.0,
     check=Step(clusters=18, cells=80, patch_cells=10, freedoms=8, min_gain=0.05),
     polish=(
         Step(clusters=36, cells=128, patch_cells=12, freedoms=8, min_gain=0.003),
@@ -92,10 +95,11 @@ def _confirmed(pair: DockedPair, prior: Prior, schedule: Schedule) -> Match | No
     if fit is None or fit.moved_cells > RADIUS_CELLS / 2:
         return None
     tight = prior.radius_px is not None and prior.radius_px <= _TIGHT_PRIOR_CELLS * fit.cell_px
-    if fit.score < bar(1) + (0 if tight else _LOOSE_PRIOR_MARGIN):
+    needed = bar(1) + schedule.handicap
+    if fit.score < needed + (0 if tight else _LOOSE_PRIOR_MARGIN):
         return None
     chain = _polished(pair, fit, schedule.polish[1:], schedule.rounds)
-    verdict = judged(fit, [], [], 1)
+    verdict = judged(fit, [], [], needed)
     return _match(chain, verdict, ()) if verdict.accepted else None
 
 
@@ -108,20 +112,20 @@ def _searched(pair: DockedPair, windows: Sequence[Window], schedule: Schedule) -
     for window, cells in passes:
         found, tried = search(pair, window, schedule.search_clusters, cells)
         tries += tried
-        passed = False
+        needed, passed = bar(tries) + schedule.handicap, False
         for score, guess in found:
             if score < (_RIVAL_SHARE if passed else _GUESS_SHARE) * found[0].score:
                 break
-            if fit := _settled(pair, guess, schedule.check, schedule.rounds, bar(tries) - _PROMISING):
+            if fit := _settled(pair, guess, schedule.check, schedule.rounds, needed - _PROMISING):
                 fits.append(fit)
-                passed |= fit.score >= bar(tries)
+                passed |= fit.score >= needed
         if passed:
             break
     if not fits:
         return None
     best, *others = sorted(fits, key=lambda fit: -fit.score)
     chain = _polished(pair, best, schedule.polish, schedule.rounds)
-    return _match(chain, judged(best, chain[1:], others, tries), (schedule.search_clusters,))
+    return _match(chain, judged(best, chain[1:], others, needed), (schedule.search_clusters,))
 
 
 def _settled(pair: DockedPair, guess: np.ndarray, step: Step, rounds: int, min_score: float) -> Fit | None:

@@ -35,12 +35,11 @@ def bar(tries: float) -> float:
     return math.sqrt(_BAR_SQUARED + _BAR_PER_LOG_TRY * math.log(max(tries, _FEWEST_TRIES)))
 
 
-def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], tries: float) -> Verdict:
+def judged(best: Fit, finer: Sequence[Fit], others: Sequence[Fit], needed: float) -> Verdict:
     """Accept a fit that beats chance, pins the image down in every direction, and has no rival.
 
-    `finer` are its refinements, and `others` the fits that it beat.
+    `finer` are its refinements, `others` the fits that it beat, and `needed` its bar.
     """
-    needed = bar(tries)
     confidence = 1 / (1 + math.exp((needed - best.score) / _CONFIDENCE_SPREAD))
     figures = f"score {best.score:.1f}, {needed:.1f} needed"
     if best.score < needed:
