@@ -32,7 +32,7 @@ def tiles(folder: Path) -> Iterator[tuple[str, Grid, np.ndarray]]:
     for path in sorted(folder.glob("*/*_mask.png")):
         gsd_m = json.loads(path.with_name("meta.json").read_text())["gsd_m"]
         picture = read_image(path.with_name(path.name.replace("_mask.png", ".jpg"))).pixels
-        yield path.parent.name, grid_of(picture, gsd_m), read_image(path).pixels > 127
+        yield path.parent.name, grid_of(picture, gsd_m), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) > 127
 
 
 def print_precision(rows: list[tuple[float, float, float]], unit: str) -> None:
