@@ -31,6 +31,7 @@ A setting has one name: `max_gap_px` is a keyword in Python, `--max-gap-px` on t
 Those marked *live* can be changed while a node runs, with `ros2 param set`.
 
 With `source: images` the fuser does the detectors' work, and takes their parameters as `detector.*`.
+Settings that only a command has, such as those of `map`, `evaluate` and `demo`, are listed by its `--help`.
 """
 
 CONFIG_OPENING = """\
