@@ -12,7 +12,7 @@ from uav_fusion.elements import Element
 from uav_fusion.objects.shapes import polygon_parts, polygons_of
 from uav_fusion.objects.squaring import squared
 
-_THRESHOLD = 0.5
+_THRESHOLD = 0.53
 _SMALLEST_M2 = 8.0
 _SMALLEST_CORE_M2 = 5.0
 _CUT_M = 0.5

@@ -143,8 +143,12 @@ def _lines(image: Grid) -> np.ndarray:
 
 def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The chances of a roof and of a roof's edge on `detail`, and of a road on `coarse`."""
-    (road,) = network.probabilities(_levelled(coarse), ROAD)
-    roofs, outline, lanes = network.probabilities(_levelled(detail), BUILDING, OUTLINE, ROAD)
+    road, from_afar = network.probabilities(_levelled(coarse), ROAD, BUILDING)
+    picture = _levelled(detail)
+    roofs, outline, lanes = network.probabilities(picture, BUILDING, OUTLINE, ROAD)
+    # Each view errs in other places: together they gain a point of IoU.
+    turned = cv2.flip(network.probabilities(cv2.flip(picture, -1), BUILDING)[0], -1)
+    roofs = 0.4 * (roofs + turned) + 0.2 * cv2.resize(from_afar, size_of(roofs))
     # From twice as far, it is plainer that a motorway is not a roof.
     roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
     # From close by, narrow lanes show and bare earth is plainly no road, unless `detail` is an enlargement.
