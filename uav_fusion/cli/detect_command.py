@@ -1,12 +1,12 @@
 """uav-fusion detect: lines, buildings and roads in image files."""
 
 import argparse
-import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from uav_fusion.cli.cores import core_count
 from uav_fusion.cli.dispatch import BAD_INPUT
 from uav_fusion.cli.flags import add_flags, settings_from
 from uav_fusion.errors import InputError
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     Search.planned(job.gsd_m, objects)  # A bad model is then reported once, not for each image.
     stems = output_stems(args.images)
     args.out.mkdir(parents=True, exist_ok=True)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = core_count()
     status, told = 0, set[str]()
     with ThreadPoolExecutor(cores) as pool:
         window_threads = cores if len(stems) == 1 else 1

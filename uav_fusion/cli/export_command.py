@@ -4,7 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from uav_fusion.cli.map_command import core_count, progress_bars, refuse_to_overwrite
+from uav_fusion.cli.cores import core_count
+from uav_fusion.cli.map_command import progress_bars, refuse_to_overwrite
 from uav_fusion.settings.mapping import FORMATS
 
 EXAMPLES = """

@@ -1,7 +1,6 @@
 """`uav-fusion map`"""
 
 import argparse
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -9,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from uav_fusion.cli.cores import core_count
 from uav_fusion.cli.flags import add_flags, add_remap_flag, settings_from
 from uav_fusion.errors import InputError
 from uav_fusion.settings.mapping import MappingSettings
@@ -83,10 +83,6 @@ def run(args: argparse.Namespace) -> int:
 def refuse_to_overwrite(folder: Path, names: tuple[str, ...], allowed: bool, other_way: str = "") -> None:
     if not allowed and (found := [name for name in names if (folder / name).exists()]):
         raise InputError(f"{folder} already holds {found[0]}; use --overwrite to replace it{other_way}")
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
