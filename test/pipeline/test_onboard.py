@@ -4,10 +4,11 @@ import zlib
 
 import numpy as np
 import pytest
-from recordings.messages import base_telemetry, compressed, raw
-from scenes import GROUND, blocks, frame_of
+from recordings.messages import base_telemetry, compressed, make, raw
+from scenes import GROUND, blocks, frame_of, view_at
 from waiting import wait_until
 
+from uav_fusion.geo import Telemetry, footprint_json
 from uav_fusion.pipeline.finder import Finder
 from uav_fusion.pipeline.onboard import Onboard
 from uav_fusion.recordings.keyframe import Keyframe
@@ -138,3 +139,15 @@ def test_what_is_sent_fits_the_room_on_the_link_and_objects_go_before_lines(dron
     assert len(drone.sent_elements[0]) <= 20_000
     assert sent == on_board[: len(sent)] != on_board
     assert {feature["properties"]["class"] for feature in on_board[len(sent) :]} == {"line"}
+
+
+def test_a_sar_frame_that_overtakes_its_footprint_is_still_placed(drones, monkeypatch):
+    drone, asked = drones(find_objects=False), threading.Event()
+    sar_view = Telemetry.sar_view
+    monkeypatch.setattr(Telemetry, "sar_view", lambda *args: (sar_view(*args), asked.set())[0])
+    footprint = make("std_msgs/String", footprint_json(10**9, view_at(0).footprint()))
+    drone.onboard.on_image("sar", raw(IMAGE[..., 0], "mono8", stamp_s=1), 0)
+    assert asked.wait(60)
+    drone.onboard.on_telemetry("sar/footprint", footprint, 0)
+    drone.settle()
+    assert drone.collections[0]["coordinate_frame"] == "wgs84"

@@ -1,5 +1,6 @@
 """The detector's live job: lines on the newest frame, keyframes, and objects as often as time allows."""
 
+import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,13 +14,14 @@ from uav_fusion.pipeline.keyframing import KeyframeChooser
 from uav_fusion.pipeline.samples import sample_frames
 from uav_fusion.pipeline.tally import Tally
 from uav_fusion.pipeline.worker import NewestWins
-from uav_fusion.recordings.frames import FrameInfo
+from uav_fusion.recordings.frames import Frame, FrameInfo
 from uav_fusion.recordings.keyframe import Keyframe
 from uav_fusion.recordings.observation import Observation
 from uav_fusion.recordings.payloads import deflate
 from uav_fusion.settings.nodes import DetectorSettings
 
 _TWIN_WITHIN_S = 0.5
+_FOOTPRINT_WITHIN_S = 0.5
 
 
 def warm_up(settings: DetectorSettings) -> None:
@@ -64,6 +66,7 @@ class Onboard:
         self._chooser = KeyframeChooser(settings)
         self._streams = {s: _Stream(Tally(drone, s), f"/{drone}/{s}/image_raw") for s in SENSORS}
         self._telemetry = Tally(drone, "telemetry")
+        self._footprint_came = threading.Event()
         self._frames = NewestWins("lines", self._find_lines)
         self._sightings = NewestWins("objects", self._find_objects)
 
@@ -97,6 +100,8 @@ class Onboard:
         with self._telemetry.guard():
             self._intake.on_telemetry(topic, message, now_ns)
             self._telemetry.use(received_at_s)
+        if topic == "sar/footprint":
+            self._footprint_came.set()
 
     def healths(self) -> list[Health]:
         """One for each sensor that was ever heard, since most drones carry only one."""
@@ -121,11 +126,20 @@ class Onboard:
         for sighting, received_at_s in self._sightings.close():
             self._publish(sighting, True, received_at_s)
 
+    def _frame(self, arrival: Arrival) -> Frame:
+        """A SAR frame can overtake its footprint, so one that has just lost its place waits a moment."""
+        had_place = arrival.id.sensor == "sar" and not self._intake.why_unplaced("sar")
+        self._footprint_came.clear()
+        frame = self._intake.frame(arrival)
+        if had_place and frame.info.view is None and self._footprint_came.wait(_FOOTPRINT_WITHIN_S):
+            return self._intake.frame(arrival)
+        return frame
+
     def _find_lines(self, job: tuple[Arrival, float]) -> None:
         arrival, received_at_s = job
         stream = self._streams[arrival.id.sensor]
         with stream.tally.guard():
-            frame = self._intake.frame(arrival)
+            frame = self._frame(arrival)
             if why := self._intake.why_unplaced(arrival.id.sensor):
                 stream.tally.log_once(why)
             if is_keyframe := self._chooser.wants(frame, received_at_s):
