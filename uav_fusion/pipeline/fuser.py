@@ -36,9 +36,7 @@ class Fuser:
     def add(self, keyframe: Keyframe) -> list[Pair]:
         """Remember `keyframe`, and return the pairs that it makes worth trying. A repeat makes none."""
         with self._lock:
-            cache = self._cache
-            pairs = self._policy(keyframe, cache, self.settings) if cache.add(keyframe) else []
-            return [Pair(cache.whole(pair.reference), cache.whole(pair.moving)) for pair in pairs]
+            return self._policy(keyframe, self._cache, self.settings) if self._cache.add(keyframe) else []
 
     def is_fused(self, keyframe: Keyframe) -> bool:
         """Whether this placed SAR keyframe has had an accepted match."""

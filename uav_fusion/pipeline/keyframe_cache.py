@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,9 +27,8 @@ def stream_of(keyframe: Keyframe) -> Stream:
 
 @dataclass(frozen=True, slots=True)
 class _Placed:
-    """`keyframe` has no data: that is `size_bytes` at `offset` in the cache's file."""
+    """All that is kept in memory of a keyframe, which is `size_bytes` at `offset` in the cache's file."""
 
-    keyframe: Keyframe
     centre: tuple[float, ...]
     radius_m: float
     offset: int
@@ -69,14 +68,6 @@ class KeyframeCache:
             self._write(keyframe)
         return True
 
-    def whole(self, keyframe: Keyframe) -> Keyframe:
-        """With its data, which those that `overlapping` gives lack."""
-        if keyframe.data:
-            return keyframe
-        placed = self._placed[keyframe.info.id]
-        data = os.pread(self._file.fileno(), placed.size_bytes, placed.offset % self._max_bytes)
-        return replace(keyframe, data=data)
-
     def _write(self, keyframe: Keyframe) -> None:
         size_bytes, offset = len(keyframe.data), self._end
         if offset % self._max_bytes + size_bytes > self._max_bytes:
@@ -93,9 +84,7 @@ class KeyframeCache:
         except OSError:
             written = 0
         if written == size_bytes:
-            self._placed[keyframe.info.id] = _Placed(
-                replace(keyframe, data=b""), *_circle(keyframe), offset, size_bytes
-            )
+            self._placed[keyframe.info.id] = _Placed(*_circle(keyframe), offset, size_bytes)
         else:
             # The disk is full, so the ring makes do with the room that it has.
             self._end += -self._end % self._max_bytes
@@ -108,16 +97,19 @@ class KeyframeCache:
         return frame_id in self._fused
 
     def overlapping(
-        self, keyframe: Keyframe, sensor: str, nearest: int = 12
+        self, keyframe: Keyframe, sensor: str, nearest: int = 6
     ) -> Iterator[tuple[Keyframe, float]]:
-        """The `nearest` keyframes of `sensor` that may share its ground, each with the share."""
+        """The `nearest` keyframes of `sensor` not yet fused, near its ground, each with the share in common."""
         centre, radius_m = _circle(keyframe)
         distances = [
-            (distance_m, index, there.keyframe)
-            for index, there in enumerate(reversed(self._placed.values()))
-            if there.keyframe.info.id.sensor == sensor
+            (distance_m, index, there)
+            for index, (frame_id, there) in enumerate(reversed(self._placed.items()))
+            if frame_id.sensor == sensor
+            and frame_id not in self._fused
             and (distance_m := math.dist(centre, there.centre)) < radius_m + there.radius_m
         ]
-        for _, _, other in sorted(distances)[:nearest]:
+        for _, _, there in sorted(distances)[:nearest]:
+            data = os.pread(self._file.fileno(), there.size_bytes, there.offset % self._max_bytes)
+            other = Keyframe.from_bytes(data)
             assert keyframe.info.view and other.info.view
             yield other, overlap(keyframe.info.view, other.info.view)

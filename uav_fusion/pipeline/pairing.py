@@ -58,7 +58,7 @@ def by_ground(new: Keyframe, cache: KeyframeCache, settings: FuserSettings) -> l
         candidates = [
             (share, other)
             for other, share in cache.overlapping(new, "optical" if new.info.id.sensor == "sar" else "sar")
-            if share >= _MIN_OVERLAP and not cache.is_fused(other.info.id)
+            if share >= _MIN_OVERLAP
         ]
         if candidates:
             pairs.append(Pair.of(new, max(candidates, key=lambda candidate: candidate[0])[1]))
