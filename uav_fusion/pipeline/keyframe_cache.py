@@ -99,7 +99,7 @@ class KeyframeCache:
     def overlapping(
         self, keyframe: Keyframe, sensor: str, nearest: int = 6
     ) -> Iterator[tuple[Keyframe, float]]:
-        """The `nearest` keyframes of `sensor` not yet fused, near its ground, each with the share in common."""
+        """The `nearest` keyframes of `sensor` not yet fused, each with its share of common ground."""
         centre, radius_m = _circle(keyframe)
         distances = [
             (distance_m, index, there)
