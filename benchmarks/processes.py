@@ -1,6 +1,8 @@
-"""What Linux says of a running process."""
+"""Place processes on cores, and read what Linux says of them."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -9,10 +11,22 @@ def cpu_s(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def memory_mb(pid: int) -> float:
-    """Its own resident memory: not its libraries' code, nor DDS's shared segment."""
+def memory_mb(pid: int, with_libraries: bool = False) -> float:
+    """Its own resident memory, and its libraries' code if asked; never DDS's shared segment."""
+    kinds = ("RssAnon", "RssFile") if with_libraries else "RssAnon"
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("RssAnon")) / 1024
+    return sum(int(line.split()[1]) for line in lines if line.startswith(kinds)) / 1024
+
+
+@contextmanager
+def on_cores(*cores: int) -> Iterator[None]:
+    """Confine this thread, and the threads and processes that it starts meanwhile."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def nodes_started_by(pid: int) -> dict[str, int]:

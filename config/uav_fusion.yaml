@@ -64,6 +64,8 @@
     gsd_m: 0.0
     # Larger frames are reduced to this before they are searched. Takes a whole number from 64 to 20000.
     max_side_px: 2048
+    # Live, frames are searched more coarsely while lines take longer or objects lag; 0 is never. Takes a number from 0 to 60.
+    max_latency_s: 0.2
     # How many of a frame's strongest lines to publish. Takes a whole number from 0 to 100000.
     max_lines: 500
     # Look for buildings and roads in keyframes.

@@ -1,5 +1,6 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -7,8 +8,12 @@ import pytest
 from objects.streets import iou, streets
 
 from uav_fusion import InputError, detect
+from uav_fusion.imaging.resizing import size_of
 from uav_fusion.objects import network, onnx_bytes
 from uav_fusion.objects.network import BUILDING, ROAD, SHIPPED_MODEL, Network, load_network
+from uav_fusion.objects.search import Search, grid_of
+from uav_fusion.objects.shapes import mask_of
+from uav_fusion.settings.objects import ObjectSettings
 
 
 def test_the_towns_buildings_and_roads_are_found():
@@ -18,6 +23,22 @@ def test_the_towns_buildings_and_roads_are_found():
     assert iou(found.buildings, buildings) > 0.75
     assert iou(found.roads, roads) > 0.6
     assert all(element.shape.is_valid and 0 < element.confidence < 1 for element in found.elements)
+
+
+@pytest.mark.parametrize(("glance_gsd_m", "least_iou"), [(0.45, 0.75), (0.8, 0.5)])
+def test_a_single_pass_still_finds_most_of_them(glance_gsd_m, least_iou, monkeypatch):
+    picture, gsd_m, buildings, _ = streets()
+    search, widths = replace(Search.planned(gsd_m, ObjectSettings()), glance_gsd_m=glance_gsd_m), []
+    run = search.network.probabilities
+    monkeypatch.setattr(
+        search.network, "probabilities", lambda p, *o: widths.append(p.shape[1]) or run(p, *o)
+    )
+    found = search.searched(grid_of(picture, gsd_m))
+    assert widths == [round(picture.shape[1] * gsd_m / glance_gsd_m)]
+    assert (
+        iou(mask_of((each.shape for each in found.of("building")), size_of(picture)), buildings) > least_iou
+    )
+    assert found.of("road")
 
 
 def test_the_rules_give_the_same_kind_of_elements_with_reasons():

@@ -1,3 +1,4 @@
+import itertools
 import json
 import threading
 import zlib
@@ -139,6 +140,46 @@ def test_what_is_sent_fits_the_room_on_the_link_and_objects_go_before_lines(dron
     assert len(drone.sent_elements[0]) <= 20_000
     assert sent == on_board[: len(sent)] != on_board
     assert {feature["properties"]["class"] for feature in on_board[len(sent) :]} == {"line"}
+
+
+def test_a_slow_cpu_lowers_the_working_size_and_the_status_says_so(drones):
+    image = np.full((720, 1280, 3), 60, np.uint8)
+    image[:, 640:] = 200
+    drone, stamps_s = drones(find_objects=False, max_latency_s=1e-4), itertools.count(1)
+
+    def flood():
+        drone.onboard.on_image("optical", raw(image, stamp_s=next(stamps_s)), 0)
+
+    wait_until(lambda: drone.health().values.get("working_scale", 1) < 1, "a lower resolution", 60, flood)
+    drone.settle()
+    drone.feed(raw(image, stamp_s=next(stamps_s)))
+    assert "the CPU is short, so lines are found at" in drone.health().message
+    (line,) = drone.collections[-1]["features"]
+    assert drone.collections[-1]["image_size"] == [1280, 720]
+    assert np.allclose(np.array(line["geometry"]["coordinates"])[:, 0], 639.5, atol=2)
+
+
+def test_in_video_a_keyframes_lines_do_not_wait_for_its_objects(drones):
+    drone = drones(gsd_m=0.5, **{"objects.method": "rules"})
+    stamps_s = itertools.count(1)
+
+    def flood():
+        drone.onboard.on_image("optical", raw(IMAGE, stamp_s=next(stamps_s)), 0)
+
+    def late_objects():
+        return [found for found in drone.collections if found["searched"] == ["building", "road"]]
+
+    objects = wait_until(late_objects, "objects in a message of their own", 120, flood)[0]
+    lines, second = (found for found in drone.collections if found["frame"] == objects["frame"])
+    assert (lines["searched"], second) == (["line"], objects)
+    classes = [
+        {feature["properties"]["class"] for feature in found["features"]} for found in (lines, objects)
+    ]
+    assert classes[0] == {"line"}
+    assert classes[1] and "line" not in classes[1]
+    sent = [json.loads(zlib.decompress(data)) for data in drone.sent_elements]
+    (whole,) = (found for found in sent if found["frame"] == objects["frame"])
+    assert whole["features"] == objects["features"] + lines["features"]
 
 
 def test_a_sar_frame_that_overtakes_its_footprint_is_still_placed(drones, monkeypatch):

@@ -71,7 +71,7 @@ def test_several_drones_at_once_with_the_workqueue_layer(graph, monkeypatch):
         lambda: matches and {collection["drone"] for collection in elements} == set(drones),
         "every drone's elements, and a match",
     )
-    assert fuser.popen.poll() is None
+    fuser.stops_cleanly()
 
 
 def test_a_zero_calibration_is_told_once_and_nothing_is_nan(graph):

@@ -52,13 +52,17 @@ class Found:
 
 @dataclass(frozen=True)
 class Search:
-    """How pictures of one pixel size are searched. `notes` are what the user should be told about that."""
+    """How pictures of one pixel size are searched. `notes` are what the user should be told about that.
+
+    With a `glance_gsd_m` the network runs only once, at that pixel size, which is quicker and less exact.
+    """
 
     gsd_m: float
     gsd_assumed: bool
     network: Network | None
     min_confidence: float
     notes: tuple[str, ...]
+    glance_gsd_m: float = 0
 
     @classmethod
     def planned(cls, gsd_m: float | None, settings: ObjectSettings) -> "Search":
@@ -97,7 +101,8 @@ class Search:
             return self.gsd_m
         if not self.network:
             return _RULES_GSD_M[self.classes[0]]
-        return self.network.building_gsd_m if "building" in self.classes else self.network.road_gsd_m
+        finest_m = self.network.building_gsd_m if "building" in self.classes else self.network.road_gsd_m
+        return max(finest_m, self.glance_gsd_m)
 
     def searched(self, image: Grid, lines: np.ndarray | None = None) -> Found:
         """Search a picture whose `to_image` is the identity. Walls are snapped to `lines`, or to its own."""
@@ -106,7 +111,9 @@ class Search:
             return Found([], np.zeros(detail.valid.shape, np.float32))
         seen = _seen(detail, size_of(image.picture))
         blobs, roofs, roads = (
-            _by_network(self.network, detail, seen) if self.network else _by_rules(image, detail, seen)
+            _by_network(self.network, detail, seen, once=bool(self.glance_gsd_m))
+            if self.network
+            else _by_rules(image, detail, seen)
         )
         buildings = []
         if blobs and "building" in self.classes:
@@ -158,6 +165,17 @@ def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarr
     return roofs, outline, road * coarse.valid
 
 
+def _glanced_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`network_maps` from a single pass."""
+    roofs, outline, road = network.probabilities(_levelled(detail), BUILDING, OUTLINE, ROAD)
+    roofs *= (1 - road) * detail.valid
+    return (
+        roofs,
+        outline,
+        cv2.resize(road, size_of(coarse.valid), interpolation=cv2.INTER_AREA) * coarse.valid,
+    )
+
+
 def _levelled(grid: Grid) -> np.ndarray:
     """The picture with most of its cast, haze and exposure error taken out."""
     means, spreads = cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))
@@ -166,9 +184,9 @@ def _levelled(grid: Grid) -> np.ndarray:
     return cv2.LUT(grid.picture, curves.clip(0, 255).astype(np.uint8)[None]) * grid.valid[..., None]
 
 
-def _by_network(network: Network, detail: Grid, seen: BaseGeometry) -> _Parts:
+def _by_network(network: Network, detail: Grid, seen: BaseGeometry, *, once: bool) -> _Parts:
     coarse = detail.at(network.road_gsd_m)
-    roofs, outline, road = network_maps(network, detail, coarse)
+    roofs, outline, road = (_glanced_maps if once else network_maps)(network, detail, coarse)
     blobs = moved(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
     return blobs, roofs, road_elements(road, coarse, detail, seen)
 

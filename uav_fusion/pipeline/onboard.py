@@ -1,9 +1,9 @@
 """The detector's live job: lines on the newest frame, keyframes, and objects as often as time allows."""
 
 import threading
-from collections import deque
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from uav_fusion.imaging.frame import SENSORS
@@ -12,6 +12,7 @@ from uav_fusion.pipeline.health import Health
 from uav_fusion.pipeline.intake import Arrival, Intake
 from uav_fusion.pipeline.keyframing import KeyframeChooser
 from uav_fusion.pipeline.samples import sample_frames
+from uav_fusion.pipeline.sensor_stream import SensorStream
 from uav_fusion.pipeline.tally import Tally
 from uav_fusion.pipeline.worker import NewestWins
 from uav_fusion.recordings.frames import Frame, FrameInfo
@@ -20,8 +21,9 @@ from uav_fusion.recordings.observation import Observation
 from uav_fusion.recordings.payloads import deflate
 from uav_fusion.settings.nodes import DetectorSettings
 
-_TWIN_WITHIN_S = 0.5
 _FOOTPRINT_WITHIN_S = 0.5
+# On a core that they share, objects then get a quarter of the time and lines the rest.
+_OBJECTS_NICENESS = 5
 
 
 def warm_up(settings: DetectorSettings) -> None:
@@ -32,13 +34,14 @@ def warm_up(settings: DetectorSettings) -> None:
         Keyframe.encode(frame)
 
 
-@dataclass
-class _Stream:
-    tally: Tally
-    topic: str
-    recent: deque[tuple[int, type, float]] = field(default_factory=lambda: deque(maxlen=16))
-    keyframes: int = 0
-    objects_skipped: int = 0
+@dataclass(frozen=True)
+class _Job:
+    """A frame on its way out. `lines_are_out` once its lines have been published ahead of its objects."""
+
+    sighting: Sighting
+    received_at_s: float
+    is_keyframe: bool
+    lines_are_out: bool = False
 
 
 class Outbox(Protocol):
@@ -64,11 +67,11 @@ class Onboard:
         self._intake = Intake(drone, settings)
         self._finder = Finder(settings)
         self._chooser = KeyframeChooser(settings)
-        self._streams = {s: _Stream(Tally(drone, s), f"/{drone}/{s}/image_raw") for s in SENSORS}
+        self._streams = {sensor: SensorStream(drone, sensor) for sensor in SENSORS}
         self._telemetry = Tally(drone, "telemetry")
         self._footprint_came = threading.Event()
         self._frames = NewestWins("lines", self._find_lines)
-        self._sightings = NewestWins("objects", self._find_objects)
+        self._sightings = NewestWins("objects", self._find_objects, _OBJECTS_NICENESS)
 
     def retune(self, settings: DetectorSettings) -> None:
         self._intake.telemetry.settings = self._finder.settings = self._chooser.settings = settings
@@ -82,17 +85,9 @@ class Onboard:
         stream = self._streams[sensor]
         received_at_s = stream.tally.receive(len(message.data))
         arrival = self._intake.arrival(sensor, message, now_ns)
-        # A camera may publish each frame both raw and compressed.
-        if any(
-            stamp_ns == arrival.stamp_ns
-            and kind is not type(message)
-            and received_at_s - at_s < _TWIN_WITHIN_S
-            for stamp_ns, kind, at_s in stream.recent
-        ):
+        if not stream.admits(arrival.stamp_ns, type(message), received_at_s):
             stream.tally.drop("duplicate")
-            return
-        stream.recent.append((arrival.stamp_ns, type(message), received_at_s))
-        if self._frames.offer(sensor, (arrival, received_at_s)):
+        elif self._frames.offer(sensor, (arrival, received_at_s)):
             stream.tally.drop("superseded")
 
     def on_telemetry(self, topic: str, message: Any, now_ns: int) -> None:
@@ -106,15 +101,7 @@ class Onboard:
     def healths(self) -> list[Health]:
         """One for each sensor that was ever heard, since most drones carry only one."""
         heard = {sensor: stream for sensor, stream in self._streams.items() if stream.tally.heard}
-        healths = [
-            stream.tally.health(
-                stream.topic,
-                self._intake.why_unplaced(sensor),
-                keyframes=stream.keyframes,
-                objects_skipped=stream.objects_skipped,
-            )
-            for sensor, stream in heard.items()
-        ]
+        healths = [stream.health(self._intake.why_unplaced(sensor)) for sensor, stream in heard.items()]
         if not heard:
             topics = " or ".join(stream.topic for stream in self._streams.values())
             healths.append(Tally(self._drone, "images").health(topics))
@@ -123,8 +110,8 @@ class Onboard:
     def close(self) -> None:
         """Keyframes that still wait for their objects go with their lines alone."""
         self._frames.close()
-        for sighting, received_at_s in self._sightings.close():
-            self._publish(sighting, True, received_at_s)
+        for job in self._sightings.close():
+            self._finish(job)
 
     def _frame(self, arrival: Arrival) -> Frame:
         """A SAR frame can overtake its footprint, so one that has just lost its place waits a moment."""
@@ -135,8 +122,8 @@ class Onboard:
             return self._intake.frame(arrival)
         return frame
 
-    def _find_lines(self, job: tuple[Arrival, float]) -> None:
-        arrival, received_at_s = job
+    def _find_lines(self, waiting: tuple[Arrival, float]) -> None:
+        arrival, received_at_s = waiting
         stream = self._streams[arrival.id.sensor]
         with stream.tally.guard():
             frame = self._frame(arrival)
@@ -145,42 +132,59 @@ class Onboard:
             if is_keyframe := self._chooser.wants(frame, received_at_s):
                 keyframe = self._chooser.encode(frame, self._outbox.room_for("keyframes"))
                 self._outbox.offer("keyframes", frame.info, keyframe.data)
-                stream.keyframes += 1
+                stream.count_keyframe(received_at_s)
             elif not self._publish_frame:
                 stream.tally.drop("not_a_keyframe")
                 return
-            sighting = self._finder.find_lines(frame)
-            if not (is_keyframe and self._finder.settings.find_objects):
-                self._publish(sighting, is_keyframe, received_at_s)
-            elif displaced := self._sightings.offer(arrival.id.sensor, (sighting, received_at_s)):
+            started_s, settings = time.monotonic(), self._finder.settings
+            job = _Job(self._finder.find_lines(frame, stream.line_scale), received_at_s, is_keyframe)
+            if self._publish_frame:
+                now_s = time.monotonic()
+                stream.time_lines(now_s - started_s, now_s - received_at_s, settings.max_latency_s)
+                if stream.shortfall:
+                    stream.tally.log_once(stream.shortfall)
+            if not (is_keyframe and settings.find_objects):
+                self._finish(job)
+                return
+            if stream.is_video:
+                self._show(job.sighting.observation, received_at_s)
+                job = replace(job, lines_are_out=True)
+            if displaced := self._sightings.offer(arrival.id.sensor, job):
                 stream.objects_skipped += 1
-                self._publish(displaced[0], True, displaced[1])
+                self._finish(displaced)
 
-    def _find_objects(self, job: tuple[Sighting, float]) -> None:
-        sighting, received_at_s = job
-        tally = self._streams[sighting.observation.info.id.sensor].tally
-        with tally.guard():
-            sighting = self._finder.find_objects(sighting)
+    def _find_objects(self, job: _Job) -> None:
+        stream = self._streams[job.sighting.observation.info.id.sensor]
+        with stream.tally.guard():
+            started_s = time.monotonic()
+            sighting = self._finder.find_objects(job.sighting, stream.glance_gsd_m)
+            if sighting.by_network:
+                stream.time_objects(time.monotonic() - started_s, self._finder.settings.max_latency_s)
             for note in sighting.notes:
-                tally.log_once(note)
-            self._publish(sighting, True, received_at_s)
+                stream.tally.log_once(note)
+            self._finish(replace(job, sighting=sighting))
 
-    def _publish(self, sighting: Sighting, of_keyframe: bool, received_at_s: float) -> None:
-        observation = sighting.observation
-        geojson = observation.to_json()
-        if self._publish_frame:
-            self._publish_frame(geojson)
-        if of_keyframe:
-            packed = _packed(observation, geojson, self._outbox.room_for("elements"))
+    def _finish(self, job: _Job) -> None:
+        observation = job.sighting.observation
+        if job.is_keyframe:
+            packed = _packed(observation, self._outbox.room_for("elements"))
             self._outbox.offer("elements", observation.info, packed)
+        if not job.lines_are_out:
+            self._show(observation, job.received_at_s)
+        elif self._publish_frame and (objects := observation.without("line")).searched:
+            self._publish_frame(objects.to_json())
+
+    def _show(self, observation: Observation, received_at_s: float) -> None:
+        if self._publish_frame:
+            self._publish_frame(observation.to_json())
         self._streams[observation.info.id.sensor].tally.use(received_at_s)
 
 
-def _packed(observation: Observation, geojson: str, max_bytes: float) -> bytes:
+def _packed(observation: Observation, max_bytes: float) -> bytes:
     """The compressed GeoJSON, with as many of the strongest lines as fit. Objects always go."""
-    objects = [element for element in observation.elements if element.class_name != "line"]
+    objects = observation.without("line").elements
     lines = [element for element in observation.elements if element.class_name == "line"]
-    while len(packed := deflate(geojson.encode())) > max_bytes and lines:
+    while len(packed := deflate(observation.to_json().encode())) > max_bytes and lines:
         lines = lines[: int(0.9 * len(lines) * max_bytes / len(packed))]
-        geojson = replace(observation, elements=objects + lines).to_json()
+        observation = replace(observation, elements=[*objects, *lines])
     return packed

@@ -1,5 +1,7 @@
 """A thread for slow work, which never builds a backlog."""
 
+import os
+import sys
 import threading
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
@@ -8,10 +10,13 @@ Job = TypeVar("Job")
 
 
 class NewestWins(Generic[Job]):
-    """Holds one waiting job for each key. A newer job takes its place, and keys take turns."""
+    """Holds one waiting job for each key. A newer job takes its place, and keys take turns.
 
-    def __init__(self, name: str, work: Callable[[Job], None]) -> None:
-        self._work = work
+    With a `niceness`, the thread gives way to the others.
+    """
+
+    def __init__(self, name: str, work: Callable[[Job], None], niceness: int = 0) -> None:
+        self._work, self._niceness = work, niceness
         self._waiting: dict[Hashable, Job] = {}
         self._changed = threading.Condition()
         self._open = True
@@ -33,6 +38,8 @@ class NewestWins(Generic[Job]):
             return list(self._waiting.values())
 
     def _serve(self) -> None:
+        if sys.platform == "linux":  # Elsewhere it would apply to the whole process.
+            os.nice(self._niceness)
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._waiting or not self._open)

@@ -21,9 +21,16 @@ class Observation:
     elements: Sequence[Element]
     searched: tuple[str, ...] = ("line", "building", "road")
 
-    def to_json(self, *, in_pixels: bool = False) -> str:
+    def without(self, class_name: str) -> "Observation":
+        return Observation(
+            self.info,
+            [element for element in self.elements if element.class_name != class_name],
+            tuple(name for name in self.searched if name != class_name),
+        )
+
+    def to_json(self) -> str:
         """GeoJSON, in longitude and latitude when the frame has a view."""
-        to_lonlat = self.info.view.to_lonlat if self.info.view and not in_pixels else None
+        to_lonlat = self.info.view.to_lonlat if self.info.view else None
         members = self.info.to_members() | {"searched": list(self.searched)}
         return dumps(feature_collection(self.elements, to_lonlat, **members))
 

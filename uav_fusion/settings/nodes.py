@@ -40,6 +40,12 @@ class DetectorSettings(GeometrySettings):
     max_side_px: int = setting(
         2048, "larger frames are reduced to this before they are searched", limits=(64, 20_000), live=True
     )
+    max_latency_s: float = setting(
+        0.2,
+        "live, frames are searched more coarsely while lines take longer or objects lag; 0 is never",
+        limits=(0, 60),
+        live=True,
+    )
     max_lines: int = setting(
         500, "how many of a frame's strongest lines to publish", limits=(0, 100_000), live=True
     )

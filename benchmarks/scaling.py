@@ -1,0 +1,108 @@
+"""How the cost follows the cores and the pixels, and how soon the commands answer.
+
+python benchmarks/scaling.py [cores] [pixels] [start]
+"""
+
+import filecmp
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+from drone_frames import DATA, drone_frames
+from processes import on_cores
+
+from uav_fusion import cluster, detect, segment, threshold
+from uav_fusion.imaging.files import write_image
+
+GSD_M = 0.07
+
+
+def command_s(*words: object) -> float:
+    start_s = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "uav_fusion", *map(str, words)], check=True, capture_output=True)
+    return time.perf_counter() - start_s
+
+
+def cores(scratch: Path) -> None:
+    """Each run is a process of its own, so starting up counts, and that takes one core."""
+    frames = [scratch / f"{number}.jpg" for number in range(144)]
+    for number, frame in enumerate(drone_frames(72)):
+        write_image(frames[2 * number], frame)
+        write_image(frames[2 * number + 1], frame[::-1].copy())
+    commands = {"detect": (*frames, "--gsd", GSD_M), "map": (DATA / "flights/seneca",)}
+    for name, words in commands.items():
+        seconds, folders = [], [scratch / f"{name}{count}" for count in (1, 2)]
+        for count, out in enumerate(folders, 1):
+            with on_cores(*sorted(os.sched_getaffinity(0))[:count]):
+                seconds.append(command_s(name, *words, "--out", out))
+        results = [path.name for path in folders[0].iterdir() if path.suffix != ".sqlite"]
+        different = filecmp.cmpfiles(*folders, results, shallow=False)[1]
+        print(
+            f"{name}: {seconds[0]:.1f} s on one core and {seconds[1]:.1f} s on two, "
+            f"{seconds[0] / seconds[1]:.2f} times the throughput; "
+            f"of {len(results)} files, these differ: {', '.join(different) or 'none'}",
+            flush=True,
+        )
+
+
+def cost(work: Callable[[np.ndarray], object], images: list[np.ndarray]) -> np.ndarray:
+    """Seconds for all the images, and the most bytes that NumPy and numba hold for the first."""
+    work(images[0])
+    start_s = time.perf_counter()
+    for image in images:
+        work(image)
+    seconds = time.perf_counter() - start_s
+    tracemalloc.start()
+    # A new thread has kept no working arrays, so they are counted too.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(work, images[0]).result()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([seconds, peak])
+
+
+def pixels(_scratch: Path) -> None:
+    """Ten frames side by side, against the same ten one at a time."""
+    frames = drone_frames(10)
+    joined = np.vstack([np.hstack(frames[:5]), np.hstack(frames[5:])])
+    calls = {
+        "segment": segment,
+        "detect": partial(detect, gsd_m=GSD_M),
+        "cluster": lambda image: cluster(image).labels(9),
+        "threshold": lambda image: threshold(image).labels,
+    }
+    for name, call in calls.items():
+        ratios = [cost(call, [joined]) / cost(call, frames) * (10, 1) for _ in range(3)]
+        print("{}: {:.1f} times the time, {:.1f} times the memory".format(name, *np.median(ratios, axis=0)))
+
+
+def start(scratch: Path) -> None:
+    pair = min(DATA.glob("optical_sar/*"))
+    write_image(scratch / "frame.jpg", drone_frames()[0])
+    commands = {
+        "--help": ("--help",),
+        "map --help": ("map", "--help"),
+        "detect": ("detect", scratch / "frame.jpg", "--gsd", GSD_M, "--out", scratch / "found"),
+        "fuse": ("fuse", *pair.glob("optical.*"), *pair.glob("sar.*"), "--out", scratch / "fused"),
+    }
+    with on_cores(min(os.sched_getaffinity(0))):
+        for name, words in commands.items():
+            print(f"{name}: {statistics.median(command_s(*words) for _ in range(3)):.2f} s", flush=True)
+
+
+if __name__ == "__main__":
+    cv2.setNumThreads(1)
+    tasks = {task.__name__: task for task in (start, pixels, cores)}
+    with tempfile.TemporaryDirectory() as folder:
+        for chosen in sys.argv[1:] or tasks:
+            tasks[chosen](Path(folder))
