@@ -2,7 +2,7 @@
 
     python benchmarks/detector.py [--seconds N] [--cases NAME ...]
 
-A camera on another core sends real frames at 30 Hz. Objects and keyframes are on, and the link has a listener.
+A camera on another core sends real frames at 30 Hz. Objects and keyframes are on, and the link is read.
 """
 
 import argparse
