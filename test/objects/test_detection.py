@@ -25,7 +25,7 @@ def test_the_towns_buildings_and_roads_are_found():
     assert all(element.shape.is_valid and 0 < element.confidence < 1 for element in found.elements)
 
 
-@pytest.mark.parametrize(("glance_gsd_m", "least_iou"), [(0.45, 0.75), (0.8, 0.5)])
+@pytest.mark.parametrize(("glance_gsd_m", "least_iou"), [(0.45, 0.75), (0.6, 0.5)])
 def test_a_single_pass_still_finds_most_of_them(glance_gsd_m, least_iou, monkeypatch):
     picture, gsd_m, buildings, _ = streets()
     search, widths = replace(Search.planned(gsd_m, ObjectSettings()), glance_gsd_m=glance_gsd_m), []

@@ -10,9 +10,9 @@ from uav_fusion.pipeline.throttle import Throttle
 _TWIN_WITHIN_S = 0.5
 _VIDEO_HZ = 12
 # Shares of the working size, and what each costs.
-LINE_SCALES = {1: 1.0, 2 / 3: 0.7, 1 / 2: 0.35, 1 / 3: 0.2, 1 / 4: 0.12}
+LINE_SCALES = {1: 1.0, 2 / 3: 0.75, 1 / 2: 0.38, 1 / 3: 0.28, 1 / 4: 0.2}
 # The pixel size of a single pass of the network, and what it costs. 0 is the whole search.
-GLANCES_M = {0: 1.0, 0.45: 0.45, 0.6: 0.3, 0.8: 0.2}
+GLANCES_M = {0: 1.0, 0.45: 0.48, 0.6: 0.32}
 _OBJECTS_WITHIN_S = 1.4
 # Decoding takes as long at any working size, so shrinking the search past this share of the time is in vain.
 _LEAST_SEARCH_SHARE = 0.25
