@@ -97,9 +97,9 @@ def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float, peer_s
             rclpy.spin_once(node, timeout_sec=0.1)
         first_s, peak_mb = drone.heard[0][0], 0.0
         with on_cores(detector_core):
-            rivals = [
-                subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(case.rivals)
-            ]
+            # Linux shares a core between sessions first, and the detector has one of its own.
+            busy = [sys.executable, "-c", "while True: pass"]
+            rivals = [subprocess.Popen(busy, start_new_session=True) for _ in range(case.rivals)]
         try:
             from_s = first_s + SETTLE_S * (1 + case.rivals / 2)
             while time.time() < from_s + seconds:
