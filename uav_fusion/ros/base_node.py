@@ -10,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from uav_fusion.pipeline.health import Health
+from uav_fusion.ros.heap import give_back_memory
 from uav_fusion.ros.listener import Listener, qos
 from uav_fusion.ros.messages import diagnostic_status, header
 from uav_fusion.ros.parameters import declare
@@ -37,6 +38,7 @@ class BaseNode(Node, Generic[Group]):
         self._starting = self.every(0.05, self._start_when_prepared)
         self.every(0.25, self._recheck)
         self.every(1.0, self._report)
+        self.every(2.0, give_back_memory)
 
     def prepare(self) -> None:
         """Slow set-up, such as compiling kernels."""
@@ -84,6 +86,7 @@ class BaseNode(Node, Generic[Group]):
         if self._prepared.done():
             self._starting.cancel()
             self._prepared.result()
+            give_back_memory()
             self.start()
             self.ready = True
             self.get_logger().info("ready")

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from uav_fusion.errors import InputError
 from uav_fusion.ros.environment import profile_variables, require_ros
+from uav_fusion.ros.heap import share_one_heap
 from uav_fusion.ros.peers import RestartNeeded
 
 _GRACE_S = 0.7
@@ -78,6 +79,7 @@ class _ToRosLog(logging.Handler):
 def run_node(name: str, ros_args: Sequence[str]) -> NoReturn:
     """Run the node of `ros/<name>_node.py` until a signal comes, and then end the process."""
     stop = StopFlag()
+    share_one_heap()
     try:
         with ros_context(ros_args) as rclpy:
             _spin(rclpy, getattr(import_module(f"uav_fusion.ros.{name}_node"), f"{name.title()}Node")(), stop)

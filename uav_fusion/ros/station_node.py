@@ -1,6 +1,5 @@
 """The node that keeps the mission and serves its page."""
 
-import ctypes
 import logging
 import threading
 from functools import partial
@@ -20,15 +19,8 @@ from uav_fusion.settings.nodes import StationSettings, is_namespace
 from uav_fusion.web import Server
 
 _STATUS_PERIOD_S = 5.0
-_TRIM_PERIOD_S = 2.0
 
 _log = logging.getLogger(__name__)
-
-
-def _give_back_memory() -> None:
-    """Adjusting and painting use large arrays for a moment, and glibc would keep their peak for ever."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 class StationNode(BaseNode[StationSettings]):
@@ -55,7 +47,6 @@ class StationNode(BaseNode[StationSettings]):
         fused = "/ground_station/fused/image/compressed"
         self.listen(CompressedImage, fused, lambda m: station.live.on_fused(bytes(m.data)))
         self.every(_STATUS_PERIOD_S, self._print_status)
-        self.every(_TRIM_PERIOD_S, _give_back_memory)
         _log.info("the mission is in %s, and its page at %s", station.mission.folder, self._server.url)
 
     def retune(self, settings: StationSettings) -> None:
