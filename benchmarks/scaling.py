@@ -45,7 +45,8 @@ def cores(scratch: Path) -> None:
         for count, out in enumerate(folders, 1):
             with on_cores(*sorted(os.sched_getaffinity(0))[:count]):
                 seconds.append(command_s(name, *words, "--out", out))
-        results = [path.name for path in folders[0].iterdir() if path.suffix != ".sqlite"]
+        # The databases hold the time of writing.
+        results = [path.name for path in folders[0].iterdir() if path.suffix not in (".sqlite", ".gpkg")]
         different = filecmp.cmpfiles(*folders, results, shallow=False)[1]
         print(
             f"{name}: {seconds[0]:.1f} s on one core and {seconds[1]:.1f} s on two, "

@@ -18,6 +18,7 @@ Projection = Callable[[np.ndarray], np.ndarray]
 """Takes N×2 points to N×2 points."""
 
 _DECIMALS = {"image": 2, "wgs84": 7}
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, ensure_ascii=False, check_circular=False)
 
 
 def feature_collection(
@@ -90,4 +91,4 @@ def elements_of(collection: Mapping[str, Any], project: Projection | None = None
 
 def dumps(document: Mapping[str, Any]) -> str:
     """Compact JSON that every parser takes: never NaN."""
-    return json.dumps(document, separators=(",", ":"), allow_nan=False, ensure_ascii=False)
+    return _ENCODER.encode(document)

@@ -34,15 +34,14 @@ def drawn(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) 
     canvas = picture.copy() if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
     pen_px = max(1, round(min(max(canvas.shape) / 700, 3 * scale + 0.5)))
     faint = canvas.copy()
-    for element in elements:
-        if element.class_name == "line":
-            cv2.polylines(faint, _paths([element.shape], scale), False, _colour(element), 1, *_SMOOTH)
-        elif element.shape.area:
+    lines = [element.shape for element in elements if element.class_name == "line"]
+    objects = [element for element in elements if element.class_name != "line"]
+    cv2.polylines(faint, _paths(lines, scale), False, COLOURS["line"], 1, *_SMOOTH)
+    for element in objects:
+        if element.shape.area:
             cv2.fillPoly(faint, _paths([element.shape.boundary], scale), _colour(element), *_SMOOTH)
     canvas = cv2.addWeighted(faint, 0.3, canvas, 0.7, 0)
-    for element in elements:
-        if element.class_name == "line":
-            continue
+    for element in objects:
         shape, width_px = element.shape, pen_px if element.shape.area else pen_px + 1
         parts = [shape.boundary] if shape.area else [shape]
         if element.properties.get("observed") is False:
@@ -70,8 +69,9 @@ def _colour(element: Element) -> tuple[int, int, int]:
 
 def _paths(shapes: Sequence[BaseGeometry], scale: float) -> list[np.ndarray]:
     """Each line's points, in OpenCV's fixed-point pixels."""
-    points = (shapely.get_coordinates(part) for part in shapely.get_parts(shapes))
-    return [np.rint(((each + 0.5) * scale - 0.5) * 2**_FRACTION_BITS).astype(np.int32) for each in points]
+    points, owners = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
+    fixed = np.rint(((points + 0.5) * scale - 0.5) * 2**_FRACTION_BITS).astype(np.int32)
+    return np.split(fixed, np.flatnonzero(np.diff(owners)) + 1) if len(fixed) else []
 
 
 def _dashes(line: BaseGeometry, period: float) -> list[BaseGeometry]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -41,15 +42,13 @@ class Seams:
         band = _TOLERANCE_PX["road"] * self._coarseness
         inner, outer = self._area(window.core, -band), self._area(window.core, band)
         in_view = self._area(window.box, -band)
-        settled = []
-        for element in elements:
-            if inner.contains(element.shape):
-                settled.append(element)
-            elif outer.intersects(element.shape):
-                self._held[element.class_name].append(
-                    _Piece(element, window, in_view.contains(element.shape))
-                )
-        return settled
+        shapes = np.array([element.shape for element in elements], object)
+        is_settled = shapely.contains(inner, shapes)
+        for element in compress(elements, ~is_settled):
+            if outer.intersects(element.shape):
+                piece = _Piece(element, window, in_view.contains(element.shape))
+                self._held[element.class_name].append(piece)
+        return list(compress(elements, is_settled))
 
     def joined(self) -> list[Element]:
         """Everything that was held."""

@@ -10,7 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from uav_fusion.pipeline.health import Health
-from uav_fusion.ros.heap import give_back_memory
+from uav_fusion.ros.heap import give_back_memory, settle
 from uav_fusion.ros.listener import Listener, qos
 from uav_fusion.ros.messages import diagnostic_status, header
 from uav_fusion.ros.parameters import declare
@@ -86,7 +86,7 @@ class BaseNode(Node, Generic[Group]):
         if self._prepared.done():
             self._starting.cancel()
             self._prepared.result()
-            give_back_memory()
+            settle()
             self.start()
             self.ready = True
             self.get_logger().info("ready")

@@ -1,6 +1,7 @@
-"""Keep a node's memory near what it uses. Where the C library is not glibc, this does nothing."""
+"""Keep a node's memory near what it uses, and cheap to manage. The C calls exist in glibc only."""
 
 import ctypes
+import gc
 
 _M_ARENA_MAX = -8
 
@@ -17,3 +18,10 @@ def give_back_memory() -> None:
     """Large arrays that were needed for a moment would otherwise stay resident for ever."""
     if trim := getattr(_libc, "malloc_trim", None):
         trim(0)
+
+
+def settle() -> None:
+    """What start-up made lasts for ever, so the garbage collector need not stop a frame to walk it."""
+    gc.collect()
+    gc.freeze()
+    give_back_memory()
