@@ -54,9 +54,10 @@ def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
     planes = scratch("planes", (channels, height, width), np.uint8)
     cv2.split(picture, list(planes))
     gradient = np.zeros((height, width, 2), np.int16)  # Unlike numba, NumPy asks for huge pages.
-    _strongest_gradient(planes, gradient)
+    packed = gradient.view(np.int32).reshape(height, width)
+    _strongest_gradient(planes, packed)
     if not usable.all():
-        gradient.view(np.int32)[..., 0] *= usable
+        packed *= usable
     step = max(1, int(np.sqrt(usable.size / 4096))) | 1
     sample = gradient[::step, ::step][usable[::step, ::step]].astype(np.float32)
     median = float(np.median(np.hypot(*sample.T))) if len(sample) else 0.0
@@ -64,14 +65,14 @@ def gradient_field(picture: np.ndarray, usable: np.ndarray) -> Field:
 
 
 @kernel
-def _strongest_gradient(planes: np.ndarray, gradient: np.ndarray) -> None:
+def _strongest_gradient(planes: np.ndarray, packed: np.ndarray) -> None:
+    """Of one plane or three. Each of `packed` holds x in its low half and y in its high half."""
     channels, height, width = planes.shape
     smooth, slope = np.empty(width, np.int16), np.empty(width, np.int16)
-    best_x, best_y, best = np.empty(width, np.int16), np.empty(width, np.int16), np.empty(width, np.float32)
+    pairs, energies = np.empty((channels, width), np.int32), np.empty((channels, width), np.int32)
     for y in range(2, height - 2):
-        best[:] = -1
         for channel in range(channels):
-            plane = planes[channel]
+            plane, pair, energy = planes[channel], pairs[channel], energies[channel]
             a, b, c, d, e = plane[y - 2], plane[y - 1], plane[y], plane[y + 1], plane[y + 2]
             for x in range(width):
                 smooth[x] = np.int16(a[x]) + e[x] + 4 * (np.int16(b[x]) + d[x]) + 6 * np.int16(c[x])
@@ -79,15 +80,13 @@ def _strongest_gradient(planes: np.ndarray, gradient: np.ndarray) -> None:
             for x in range(width - 4):
                 gx = np.int16(smooth[x + 4] - smooth[x] + 2 * (smooth[x + 3] - smooth[x + 1]))
                 gy = np.int16(slope[x] + slope[x + 4] + 4 * (slope[x + 1] + slope[x + 3]) + 6 * slope[x + 2])
-                energy = np.float32(gx) * np.float32(gx) + np.float32(gy) * np.float32(gy)
-                old_x, old_y, old = best_x[x], best_y[x], best[x]
-                best_x[x] = gx if energy > old else old_x
-                best_y[x] = gy if energy > old else old_y
-                best[x] = energy if energy > old else old
-        row = gradient[y].reshape(-1)
+                pair[x], energy[x] = np.uint16(gx) | (gy << 16), gx * gx + gy * gy
+        # Updating a best-so-far in place would need masked stores, and be vectorised on AVX-512 alone.
+        second, last, row = channels // 2, channels - 1, packed[y, 2:]
         for x in range(width - 4):
-            row[2 * x + 4] = best_x[x]
-            row[2 * x + 5] = best_y[x]
+            red, green, blue = energies[0, x], energies[second, x], energies[last, x]
+            of_red, of_green, of_blue = pairs[0, x], pairs[second, x], pairs[last, x]
+            row[x] = of_blue if blue > max(red, green) else of_green if green > red else of_red
 
 
 @kernel
