@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -57,7 +58,7 @@ def cores(scratch: Path) -> None:
 
 
 def cost(work: Callable[[np.ndarray], object], images: list[np.ndarray]) -> np.ndarray:
-    """Seconds for all the images, and the most bytes that NumPy and numba hold for the first."""
+    """Seconds for all the images, and the most bytes that NumPy and numba hold for any one."""
     work(images[0])
     start_s = time.perf_counter()
     for image in images:
@@ -66,7 +67,7 @@ def cost(work: Callable[[np.ndarray], object], images: list[np.ndarray]) -> np.n
     tracemalloc.start()
     # A new thread has kept no working arrays, so they are counted too.
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(work, images[0]).result()
+        deque(pool.map(work, images), maxlen=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return np.array([seconds, peak])
