@@ -6,8 +6,10 @@ made beforehand, as a detector would send them, and replayed on the link topics.
 
 import json
 import os
+import socket
 import tempfile
 import time
+import urllib.request
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -31,6 +33,7 @@ from uav_fusion.simulation import Town, fleet
 # Drones, and keyframes a second from each.
 RUNS = [(2, 1), (4, 1), (8, 1), (16, 1), (16, 4)]
 FRAMES = 20
+IDLE_SHARE = 0.2
 
 Sent = tuple[FrameInfo, bytes, bytes]
 
@@ -65,7 +68,9 @@ def traffic(drones: int) -> Iterator[list[Sent]]:
         yield messages
 
 
-def measure(rclpy: Any, drones: list[list[Sent]], rate_hz: float, nodes: NodeProcesses) -> dict[str, float]:
+def measure(
+    rclpy: Any, drones: list[list[Sent]], rate_hz: float, nodes: NodeProcesses, port: int
+) -> dict[str, float]:
     from sensor_msgs.msg import CompressedImage
     from std_msgs.msg import String, UInt8MultiArray
 
@@ -107,27 +112,36 @@ def measure(rclpy: Any, drones: list[list[Sent]], rate_hz: float, nodes: NodePro
             keyframes.publish(jpeg_message(jpeg, header_of(info)))
             elements.publish(bytes_message(packed))
         spin_to(start_s + (step + 1) / rate_hz)
-    figures = {"fused_share": len(fused) / (len(sent_at_s) / 2)}
-    for name, pid in pids.items():
-        figures[f"{name}_ms_per_keyframe"] = 1e3 * (cpu_s(pid) - before_s[name]) / len(sent_at_s)
-        figures[f"{name}_mb"] = memory_mb(pid)
-    spin_to(time.monotonic() + 3)
+    landed_s, figures = time.monotonic(), {"fused_share": len(fused) / (len(sent_at_s) / 2)}
+    with urllib.request.urlopen(f"http://127.0.0.1:{port}/api/status") as answer:
+        figures["placed_share"] = json.load(answer)["totals"]["frames_placed"] / len(sent_at_s)
+    # Mapping takes what time there is, so its cost is known only once the station has fallen idle.
+    used_s = -1.0
+    while cpu_s(pids["station"]) - used_s > IDLE_SHARE:
+        used_s = cpu_s(pids["station"])
+        spin_to(time.monotonic() + 1)
     node.destroy_node()
+    for name, pid in pids.items():
+        figures[f"{name}_ms_per_keyframe"] = 1e3 * (cpu_s(pid) - before_s[name]) / len(latencies_s)
+        figures[f"{name}_mb"] = memory_mb(pid)
     return figures | {
         "stored_share": len(latencies_s) / len(sent_at_s),
         "latency_p95_s": np.percentile(latencies_s, 95),
+        "map_complete_after_s": time.monotonic() - 1 - landed_s,
     }
 
 
 def main() -> None:
     drones = list(traffic(max(count for count, _ in RUNS)))
     os.environ.update(isolated_environment(free_domain()))
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
     with ros_context() as rclpy:
         for count, rate_hz in RUNS:
             with tempfile.TemporaryDirectory() as mission, NodeProcesses(log_level="warn") as nodes:
                 nodes.start(NodePlan("fuser", "", {}))
-                nodes.start(NodePlan("station", "", {"mission_dir": mission, "port": 0}))
-                figures = measure(rclpy, drones[:count], rate_hz, nodes)
+                nodes.start(NodePlan("station", "", {"mission_dir": mission, "port": port}))
+                figures = measure(rclpy, drones[:count], rate_hz, nodes, port)
             print(
                 f"{count} drones at {rate_hz} Hz:",
                 {k: round(float(v), 2) for k, v in figures.items()},

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from uav_fusion import __version__
+from uav_fusion.cli.cores import keep_libraries_to_one_thread
 from uav_fusion.errors import InputError
 from uav_fusion.settings.schema import unknown_name
 
@@ -83,6 +84,7 @@ def _run(words: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, or on the command line, and return its exit status."""
+    keep_libraries_to_one_thread()
     try:
         return _run(sys.argv[1:] if argv is None else argv)
     except InputError as error:
