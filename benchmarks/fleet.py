@@ -113,16 +113,16 @@ def measure(
             elements.publish(bytes_message(packed))
         spin_to(start_s + (step + 1) / rate_hz)
     landed_s, figures = time.monotonic(), {"fused_share": len(fused) / (len(sent_at_s) / 2)}
+    used_s = {"fuser": cpu_s(pids["fuser"]), "station": -1.0}
     with urllib.request.urlopen(f"http://127.0.0.1:{port}/api/status") as answer:
         figures["placed_share"] = json.load(answer)["totals"]["frames_placed"] / len(sent_at_s)
     # Mapping takes what time there is, so its cost is known only once the station has fallen idle.
-    used_s = -1.0
-    while cpu_s(pids["station"]) - used_s > IDLE_SHARE:
-        used_s = cpu_s(pids["station"])
+    while cpu_s(pids["station"]) - used_s["station"] > IDLE_SHARE:
+        used_s["station"] = cpu_s(pids["station"])
         spin_to(time.monotonic() + 1)
     node.destroy_node()
     for name, pid in pids.items():
-        figures[f"{name}_ms_per_keyframe"] = 1e3 * (cpu_s(pid) - before_s[name]) / len(latencies_s)
+        figures[f"{name}_ms_per_keyframe"] = 1e3 * (used_s[name] - before_s[name]) / len(latencies_s)
         figures[f"{name}_mb"] = memory_mb(pid)
     return figures | {
         "stored_share": len(latencies_s) / len(sent_at_s),
