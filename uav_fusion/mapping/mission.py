@@ -35,6 +35,8 @@ LAYERS = ("optical", "sar", "fused")
 
 # One round of live work.
 _PLACED, _MATCHED, _TILES, _CELLS = 32, 3, 8, 3
+# While frames wait they come first, since whatever is painted or merged under them must be done again.
+_TAKINGS = 5
 _MAX_ZOOM = 30
 # The totals' medians are of the latest frames and ties.
 _SAMPLE = 1000
@@ -93,7 +95,11 @@ class Mission:
         deadline, crew = time.monotonic() + budget_s, Crew()
         with self._working:
             while True:
-                placed = self._take_in(crew, _PLACED, _MATCHED)
+                placed = False
+                for _ in range(_TAKINGS):
+                    if not self._take_in(crew, _PLACED, _MATCHED):
+                        break
+                    placed = True
                 if self._settler.settle_new():
                     self._retune()
                 if not (self._refresh(crew, _TILES, _CELLS) or placed):
