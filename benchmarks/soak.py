@@ -9,7 +9,8 @@ import numpy as np
 from processes import memory_mb, nodes_started_by
 
 SETTLED_S = 120
-# Memory comes and goes with each frame, so the figures are medians over this long.
+# Memory comes and goes with each frame, so it is judged over this long: by its median, and by its least,
+# which is what a leak would raise.
 WINDOW_S = 30
 
 
@@ -30,11 +31,13 @@ def main(minutes: float) -> None:
             finally:
                 demo.kill()
         time.sleep(3)  # The nodes end with their parent, and close the mission.
-    settled, last = (np.median(samples[end - WINDOW_S : end], axis=0) for end in (SETTLED_S, len(samples)))
-    for name, before, after in zip(nodes, settled, last, strict=True):
-        print(
-            f"{name}: {before:.0f} MB at two minutes, {after:.0f} MB at the end ({after / before - 1:+.1%})"
-        )
+    for judge in (np.median, np.min):
+        settled, last = (judge(samples[end - WINDOW_S : end], axis=0) for end in (SETTLED_S, len(samples)))
+        for name, before, after in zip(nodes, settled, last, strict=True):
+            print(
+                f"{name}, {judge.__name__}: {before:.0f} MB at two minutes, "
+                f"{after:.0f} MB at the end ({after / before - 1:+.1%})"
+            )
 
 
 if __name__ == "__main__":
