@@ -11,7 +11,7 @@ from uav_fusion.elements.element import Element
 
 # RGB, by a change's kind or else by class.
 COLOURS = {
-    "line": (255, 255, 255),
+    "line": (0, 255, 255),
     "building": (255, 60, 160),
     "road": (255, 214, 10),
     "built_up": (255, 140, 30),
@@ -21,6 +21,7 @@ COLOURS = {
     "area_changed": (180, 120, 255),
 }
 _OTHER_COLOUR = (0, 255, 140)
+_LINE_OPACITY = 0.65
 _FRACTION_BITS = 4
 _SMOOTH = (cv2.LINE_AA, _FRACTION_BITS)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
@@ -37,6 +38,8 @@ def drawn(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) 
     lines = [element.shape for element in elements if element.class_name == "line"]
     objects = [element for element in elements if element.class_name != "line"]
     cv2.polylines(faint, _paths(lines, scale), False, COLOURS["line"], 1, *_SMOOTH)
+    canvas = cv2.addWeighted(faint, _LINE_OPACITY, canvas, 1 - _LINE_OPACITY, 0)
+    faint = canvas.copy()
     for element in objects:
         if element.shape.area:
             cv2.fillPoly(faint, _paths([element.shape.boundary], scale), _colour(element), *_SMOOTH)

@@ -96,7 +96,7 @@ def measure_rate(settings: DetectorSettings, frame: Frame | None) -> Iterator[Fi
     trial, finder = frame or _made_up_frame(), Finder(settings)
     lines_s = _seconds_for(lambda: finder.find_lines(trial).observation.to_json())
     yield Finding(
-        "lines", "{:.3g} frames a second, on {} of {}×{}".format(1 / lines_s, source, *trial.info.size)
+        "lines", "{:.1f} frames a second, on {} of {}×{}".format(1 / lines_s, source, *trial.info.size)
     )
     if settings.find_objects:
         sighting = finder.find_lines(trial)
