@@ -36,7 +36,7 @@ LAYERS = ("optical", "sar", "fused")
 # One round of live work.
 _PLACED, _MATCHED, _TILES, _CELLS = 32, 3, 8, 3
 # While frames wait they come first, since whatever is painted or merged under them must be done again.
-_TAKINGS = 5
+_ROUNDS_PER_PAINTING = 5
 _MAX_ZOOM = 30
 # The totals' medians are of the latest frames and ties.
 _SAMPLE = 1000
@@ -64,6 +64,7 @@ class Mission:
         self._tier = Tier(self.records, self.derived, self.layout, self._invalidate)
         self._settler = Settler(self.records, self.derived, self.layout, self._invalidate)
         self._working = threading.RLock()
+        self._rounds_behind = 0
 
     def __enter__(self) -> "Mission":
         return self
@@ -95,15 +96,13 @@ class Mission:
         deadline, crew = time.monotonic() + budget_s, Crew()
         with self._working:
             while True:
-                placed = False
-                for _ in range(_TAKINGS):
-                    if not self._take_in(crew, _PLACED, _MATCHED):
-                        break
-                    placed = True
-                if self._settler.settle_new():
-                    self._retune()
-                if not (self._refresh(crew, _TILES, _CELLS) or placed):
-                    return False
+                placed = self._take_in(crew, _PLACED, _MATCHED)
+                self._rounds_behind = self._rounds_behind + 1 if placed else 0
+                if not placed or self._rounds_behind % _ROUNDS_PER_PAINTING == 1:
+                    if self._settler.settle_new():
+                        self._retune()
+                    if not (self._refresh(crew, _TILES, _CELLS) or placed):
+                        return False
                 if time.monotonic() >= deadline:
                     return True
 
