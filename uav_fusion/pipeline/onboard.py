@@ -166,25 +166,27 @@ class Onboard:
 
     def _finish(self, job: _Job) -> None:
         observation = job.sighting.observation
+        geojson = observation.to_json()
         if job.is_keyframe:
-            packed = _packed(observation, self._outbox.room_for("elements"))
+            packed = _packed(observation, geojson, self._outbox.room_for("elements"))
             self._outbox.offer("elements", observation.info, packed)
         if not job.lines_are_out:
-            self._show(observation, job.received_at_s)
+            self._show(observation, job.received_at_s, geojson)
         elif self._publish_frame and (objects := observation.without("line")).searched:
             self._publish_frame(objects.to_json())
 
-    def _show(self, observation: Observation, received_at_s: float) -> None:
+    def _show(self, observation: Observation, received_at_s: float, geojson: str = "") -> None:
+        """`geojson` is the observation's, if it has been written already."""
         if self._publish_frame:
-            self._publish_frame(observation.to_json())
+            self._publish_frame(geojson or observation.to_json())
         self._streams[observation.info.id.sensor].tally.use(received_at_s)
 
 
-def _packed(observation: Observation, max_bytes: float) -> bytes:
+def _packed(observation: Observation, geojson: str, max_bytes: float) -> bytes:
     """The compressed GeoJSON, with as many of the strongest lines as fit. Objects always go."""
     objects = observation.without("line").elements
     lines = [element for element in observation.elements if element.class_name == "line"]
-    while len(packed := deflate(observation.to_json().encode())) > max_bytes and lines:
+    while len(packed := deflate(geojson.encode())) > max_bytes and lines:
         lines = lines[: int(0.9 * len(lines) * max_bytes / len(packed))]
-        observation = replace(observation, elements=[*objects, *lines])
+        geojson = replace(observation, elements=[*objects, *lines]).to_json()
     return packed
