@@ -6,7 +6,7 @@ python benchmarks/objects.py {buildings,roads,town,unchanged,speed} [DATA_DIR]
 import argparse
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import cv2
@@ -35,6 +35,14 @@ def tiles(folder: Path) -> Iterator[tuple[str, Grid, np.ndarray]]:
         yield path.parent.name, grid_of(picture, gsd_m), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) > 127
 
 
+def mean_iou(overlaps: Iterable[tuple[str, np.ndarray, np.ndarray]]) -> float:
+    """In percent, of (place, found, truth) masks: pooled within each place, then averaged over places."""
+    sums = {}
+    for place, found, truth in overlaps:
+        sums[place] = sums.get(place, 0) + np.array([(found & truth).sum(), (found | truth).sum()])
+    return np.mean([100 * both / either for both, either in sums.values()])
+
+
 def print_precision(rows: list[tuple[float, float, float]], unit: str) -> None:
     """Each row is a confidence, the share that is right, and an amount."""
     confidence, right, amount = np.array(rows).T
@@ -56,14 +64,13 @@ def buildings(data: Path) -> None:
             stages[name] = building_elements(blobs, lines, image.gsd_m, frame_box(size))
         for name, elements in stages.items():
             found = mask_of((element.shape for element in elements), size)
-            sums = overlaps.setdefault(name, {}).setdefault(place, np.zeros(2))
-            sums += (found & truth).sum(), (found | truth).sum()
+            overlaps.setdefault(name, []).append((place, found, truth))
         for element in stages["snapped"]:
             window, inside = pixels_in(element.shape, size)
             rows.append((element.confidence, truth[window][inside].mean() > 0.5, 1))
             corners.append(shapely.get_num_coordinates(element.shape) - 1)
-    for name, places in overlaps.items():
-        print(f"{name}: mean IoU {np.mean([100 * both / either for both, either in places.values()]):.1f}")
+    for name, masks in overlaps.items():
+        print(f"{name}: mean IoU {mean_iou(masks):.1f}")
     print(f"corners: median {np.median(corners):.0f}, nine in ten at most {np.quantile(corners, 0.9):.0f}")
     print_precision(rows, "buildings")
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 from drone_frames import DATA, SIZE, drone_frames
-from objects import tiles
+from objects import mean_iou, tiles
 
 from uav_fusion.imaging.frame import FrameId
 from uav_fusion.imaging.resizing import size_of
@@ -78,15 +78,15 @@ def objects(folder: Path) -> None:
     ways |= {"the whole search in 8 bits": (in_8_bits(folder), 0)} if find_spec("onnx") else {}
     labelled = [(*tile, segment(tile[1].picture).lines) for tile in tiles(DATA / "buildings")]
     for name, (model, glance_gsd_m) in ways.items():
-        sums, seconds = {}, 0.0
+        overlaps, seconds = [], 0.0
         for place, image, truth, edges in labelled:
             search = Search.planned(image.gsd_m, ObjectSettings(model=model))
             start_s = time.perf_counter()
             buildings = replace(search, glance_gsd_m=glance_gsd_m).searched(image, edges).of("building")
             seconds += time.perf_counter() - start_s
             found = mask_of((building.shape for building in buildings), size_of(truth))
-            sums[place] = sums.get(place, 0) + np.array([(found & truth).sum(), (found | truth).sum()])
-        iou = np.mean([100 * both / either for both, either in sums.values()])
+            overlaps.append((place, found, truth))
+        iou = mean_iou(overlaps)
         print(f"{name}: {1e3 * seconds / len(labelled):.0f} ms a tile, building IoU {iou:.1f}", flush=True)
 
 

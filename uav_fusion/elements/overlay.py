@@ -32,7 +32,7 @@ def drawn(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) 
 
     `scale` is the picture's size over that of the image in whose pixels the elements are.
     """
-    canvas = picture.copy() if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
+    canvas = picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
     pen_px = max(1, round(min(max(canvas.shape) / 700, 3 * scale + 0.5)))
     faint = canvas.copy()
     lines = [element.shape for element in elements if element.class_name == "line"]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import shapely
 
 from uav_fusion.elements import Element
-from uav_fusion.imaging.resizing import reduced, size_of
+from uav_fusion.imaging.resizing import reduced, size_change, size_of
 from uav_fusion.objects import built_up_areas
 from uav_fusion.objects.search import Search, grid_of
+from uav_fusion.objects.shapes import moved
 from uav_fusion.recordings.frames import Frame
 from uav_fusion.recordings.keyframe import picture_of
 from uav_fusion.recordings.observation import Observation
@@ -72,6 +72,4 @@ def _enlarged(elements: list[Element], picture: np.ndarray, size: tuple[int, int
     """From the working picture's pixels to those of the frame, of `size`."""
     if size_of(picture) == size or not elements:
         return elements
-    scale = np.divide(size, size_of(picture))
-    shapes = shapely.transform([element.shape for element in elements], lambda xy: (xy + 0.5) * scale - 0.5)
-    return [replace(element, shape=shape) for element, shape in zip(elements, shapes, strict=True)]
+    return moved(elements, size_change(size_of(picture), size))

@@ -29,7 +29,13 @@ _DRAFT = {
     "sparse_ok": True,
     "bigtiff": "IF_SAFER",
 }
-_COG = {"compress": "JPEG", "quality": 90, "overview_resampling": "average", "bigtiff": "IF_SAFER"}
+_COG = {
+    "compress": "JPEG",
+    "quality": 90,
+    "overview_resampling": "average",
+    "bigtiff": "IF_SAFER",
+    "num_threads": "ALL_CPUS",
+}
 
 
 def write_cog(mission: Mission, layer: str, path: Path) -> None:
@@ -57,7 +63,7 @@ def write_cog(mission: Mission, layer: str, path: Path) -> None:
     try:
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, COG_TMP_COMPRESSION="NONE"):
             _write_draft(draft, Grid.around(bounds, side_m / TILE_PX), mission.derived.plane.epsg, tiles())
-            rasterio.shutil.copy(draft, path.absolute(), driver="COG", num_threads="ALL_CPUS", **_COG)
+            rasterio.shutil.copy(draft, path.absolute(), driver="COG", **_COG)
     except (RasterioError, CPLE_BaseError) as error:
         raise OSError(f"{path.name} could not be written: {error}") from error
     finally:
