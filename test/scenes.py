@@ -4,9 +4,8 @@ import cv2
 import numpy as np
 
 from uav_fusion.geo import Camera, CameraView, LocalFrame, Pose
-from uav_fusion.imaging.frame import FrameId
-from uav_fusion.recordings.frames import Frame, FrameInfo
-from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
+from uav_fusion.messages.keyframe import Keyframe
 
 GROUND = LocalFrame(11.39, 47.27)
 

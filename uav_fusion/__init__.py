@@ -9,11 +9,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "cluster": "clustering",
-    "Prior": "fusion",
-    "register": "fusion",
+    "Prior": "registration",
+    "register": "registration",
     "fuse": "fusion",
-    "segment": "segmentation",
-    "threshold": "segmentation",
+    "segment": "lines",
+    "threshold": "thresholds",
     "detect": "objects",
     "changes": "change",
 }

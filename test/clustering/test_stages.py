@@ -9,8 +9,8 @@ from uav_fusion.clustering import cluster
 from uav_fusion.clustering.cells import colour_cells
 from uav_fusion.clustering.formulas import correct_change, merge_change, split_change
 from uav_fusion.clustering.hierarchy import Groups
-from uav_fusion.clustering.superpixels import correct, divide_and_merge, divided
-from uav_fusion.clustering.ward import corrected, ward
+from uav_fusion.clustering.superpixels import correct, divide_and_merge, divide_clusters
+from uav_fusion.clustering.ward import correct_branches, ward
 
 
 def error(*sets):
@@ -92,14 +92,14 @@ def test_dividing_finds_planted_clusters(random):
     pixels = np.array([(0, 0, 0), (30, 60, 0), (200, 180, 190), (250, 250, 150)])[truth] + random.normal(
         0, 2, (300, 3)
     )
-    assert as_sets(divided(Groups(np.ones(300), pixels), np.zeros(300, int), 4)) == as_sets(truth)
+    assert as_sets(divide_clusters(Groups(np.ones(300), pixels), np.zeros(300, int), 4)) == as_sets(truth)
 
 
 def test_correction_lowers_the_error_of_wards_coarse_partitions(random):
     pixels = random.normal(100, (40, 15, 5), (600, 3))
     groups = Groups(np.ones(600), pixels)
     plain = ward(groups)
-    better = corrected(groups, plain)
+    better = correct_branches(groups, plain)
     assert (
         np.mean(
             [error_of(pixels, better.labels(n)) / error_of(pixels, plain.labels(n)) for n in range(2, 21)]

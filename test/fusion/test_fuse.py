@@ -3,14 +3,14 @@ import json
 import cv2
 import numpy as np
 import pytest
-from fusion.ground import looking, miss_px, photo, radar
 from pyproj import CRS
+from registration.ground import looking, miss_px, photo, radar
 
 from uav_fusion import InputError, fuse
 from uav_fusion.cli import main
 from uav_fusion.fusion import blend
 from uav_fusion.fusion.blending import TURQUOISE
-from uav_fusion.fusion.geometry import similarity
+from uav_fusion.geo.homography import similarity
 from uav_fusion.imaging.files import read_image, write_image
 from uav_fusion.imaging.georeference import Georeference
 from uav_fusion.imaging.geotiff import write_geotiff

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from uav_fusion import InputError
 from uav_fusion.imaging.arrays import checked_image, to_uint8, valid_mask
-from uav_fusion.imaging.resizing import reduced
+from uav_fusion.imaging.resizing import shrink_to
 
 
 @pytest.mark.parametrize(
@@ -56,4 +56,4 @@ def test_deep_images_are_stretched_around_their_no_data():
 
 def test_reducing_leaves_no_dark_fringe_beside_no_data():
     image = np.triu(np.full((90, 90), 200, np.uint8))
-    assert set(np.unique(reduced(image, 40))) == {0, 200}
+    assert set(np.unique(shrink_to(image, 40))) == {0, 200}

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 from geo.base_flight import quaternion
-from recordings.messages import base_telemetry, header, make, quaternion_stamped, raw
+from inputs.ros_messages import base_telemetry, header, make, quaternion_stamped, raw
 from scenes import GROUND, blocks
 
 IMAGE = blocks(0, (640, 480))

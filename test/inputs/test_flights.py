@@ -6,14 +6,14 @@ import cv2
 import numpy as np
 import pytest
 from geo.base_flight import quaternion
+from inputs.ros_messages import base_telemetry, make, raw, write_bag
 from mapping.surveys import Suburb
-from recordings.messages import base_telemetry, make, raw, write_bag
 
+from uav_fusion.inputs.bag_frames import bag_frames
 from uav_fusion.mapping import Mission
-from uav_fusion.pipeline.bag_frames import bag_frames
-from uav_fusion.pipeline.finder import Finder
-from uav_fusion.pipeline.keyframing import KeyframeChooser
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.messages.observation import Observation
+from uav_fusion.onboard.finder import ElementFinder
+from uav_fusion.onboard.keyframing import KeyframeChooser
 from uav_fusion.settings.nodes import DetectorSettings
 
 SUBURB, SETTINGS = Suburb(), DetectorSettings()
@@ -146,6 +146,6 @@ def test_every_storage_gives_the_same_elements(tmp_path):
         ((frame, _),) = bag_frames(
             write_bag(tmp_path / f"{storage}.bag", rows, storage), SETTINGS, pytest.fail
         )
-        found.append((frame.info.view.to_dict(), Finder(SETTINGS).find_lines(frame).observation.elements))
+        found.append((frame.info.view.to_dict(), ElementFinder(SETTINGS).find_lines(frame).lines))
     assert found[0][1]
     assert found[0] == found[1] == found[2]

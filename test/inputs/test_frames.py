@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from geo.base_flight import NORTH_UP
 from inputs.flights import IMAGE, footprint_m
-from recordings.messages import base_telemetry, make, raw
+from inputs.ros_messages import base_telemetry, make, raw
 from scenes import GROUND, blocks, error_px, radar_of, turn
 
+from uav_fusion.fuser.fuser import Fuser
+from uav_fusion.fuser.pairing import KeyframePair
 from uav_fusion.geo import footprint_json
-from uav_fusion.pipeline.blur import BlurWatch
-from uav_fusion.pipeline.finder import Finder
-from uav_fusion.pipeline.fuser import Fuser
-from uav_fusion.pipeline.intake import Intake
-from uav_fusion.pipeline.keyframing import KeyframeChooser
-from uav_fusion.pipeline.pairing import Pair
-from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.inputs.assembler import FrameAssembler
+from uav_fusion.inputs.blur import BlurWatch
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.onboard.finder import ElementFinder
+from uav_fusion.onboard.keyframing import KeyframeChooser
 from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
 
 SCENE = blocks(3)
@@ -26,10 +26,10 @@ MOVED = turn(6, 9, -7)
 
 
 def taken_in(message, sensor="optical", telemetry=(), **settings):
-    intake = Intake(sensor, DetectorSettings.of(settings))
+    assembler = FrameAssembler(sensor, DetectorSettings.of(settings))
     for topic, reading in dict(telemetry).items():
-        intake.on_telemetry(topic, reading, 0)
-    return intake.frame(intake.arrival(sensor, message, 0))
+        assembler.on_telemetry(topic, reading, 0)
+    return assembler.frame(assembler.arrival(sensor, message, 0))
 
 
 def keyframe(frame, **settings):
@@ -38,7 +38,7 @@ def keyframe(frame, **settings):
 
 
 def fused(reference, moving):
-    return Fuser(FuserSettings()).fuse(Pair(reference, moving))
+    return Fuser(FuserSettings()).fuse(KeyframePair(reference, moving))[0]
 
 
 def with_camera(**fields):
@@ -112,18 +112,20 @@ def test_a_blank_frame_is_refused_with_a_reason(sensor, value, shape):
 def test_nothing_is_found_along_a_radars_no_data(no_data):
     radar = np.random.default_rng(0).gamma(3, 1 / 3, (240, 320)).astype(np.float32)
     radar[np.add.outer(np.arange(240), np.arange(320)) < 200] = no_data
-    assert not Finder(DetectorSettings(gsd_m=0.5)).observe(taken_in(raw(radar, "32FC1"), "sar")).elements
+    assert (
+        not ElementFinder(DetectorSettings(gsd_m=0.5)).observe(taken_in(raw(radar, "32FC1"), "sar")).elements
+    )
 
 
 def test_a_frame_of_25_megapixels_has_the_base_footprint_in_bounded_memory():
     image = np.full((4096, 6144, 3), 70, np.uint8)
     image[1088:, 3072:] = 200
     k = np.array([4800.0, 0, 3071.5, 0, 4096 / 0.96, 2047.5, 0, 0, 1])
-    message, finder = raw(image), Finder(DetectorSettings())
+    message, finder = raw(image), ElementFinder(DetectorSettings())
     finder.find_lines(taken_in(raw(SCENE)))
     tracemalloc.start()
     frame = taken_in(message, telemetry=with_camera(width=6144, height=4096, k=k))
-    lines, sent = finder.find_lines(frame).observation.elements, keyframe(frame)
+    lines, sent = finder.find_lines(frame).lines, keyframe(frame)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak_bytes < 2 * image.nbytes
@@ -150,7 +152,7 @@ def test_a_straight_road_stays_straight_through_any_lens(model, d):
     frame = taken_in(
         raw(np.clip(130 - 300 * from_kerb_m, 60, 200).astype(np.uint8), "mono8"), telemetry=telemetry
     )
-    lines = Finder(DetectorSettings()).find_lines(frame).observation.elements
+    lines = ElementFinder(DetectorSettings()).find_lines(frame).lines
     ends_m = GROUND.to_metres(frame.info.view.to_lonlat([end for line in lines for end in line.shape.coords]))
     assert np.ptp(ends_m[:, 0]) > 120
     assert np.abs(np.abs(ends_m[:, 1] - 36) - 3.5).max() < 0.6

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from geo.base_flight import NORTH_UP, turned
 from inputs.flights import HFOV_DEG, IMAGE, dji, footprint_m, mavros, ours, rows_of
-from recordings.messages import raw, write_bag
+from inputs.ros_messages import raw, write_bag
 
 from uav_fusion import InputError
-from uav_fusion.pipeline.bag_frames import bag_frames
+from uav_fusion.inputs.bag_frames import bag_frames
 from uav_fusion.settings.geometry import GeometrySettings
 
 

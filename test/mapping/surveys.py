@@ -11,10 +11,9 @@ from shapely.affinity import rotate
 
 from uav_fusion.elements import Element
 from uav_fusion.geo import Camera, CameraView, GroundView, LocalFrame, Pose, camera_rotation, corner_pixels
-from uav_fusion.imaging.frame import FrameId
-from uav_fusion.recordings.frames import Frame, FrameInfo
-from uav_fusion.recordings.keyframe import Keyframe
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.observation import Observation
 
 JUNE_NS = 1_780_000_000 * 10**9
 DAY_NS = 86_400 * 10**9

@@ -1,3 +1,4 @@
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -9,9 +10,9 @@ from objects.streets import iou, streets
 
 from uav_fusion import InputError, detect
 from uav_fusion.imaging.resizing import size_of
-from uav_fusion.objects import network, onnx_bytes
-from uav_fusion.objects.network import BUILDING, ROAD, SHIPPED_MODEL, Network, load_network
-from uav_fusion.objects.search import Search, grid_of
+from uav_fusion.objects import network
+from uav_fusion.objects.network import BUILDING, SHIPPED_MODEL, load_network
+from uav_fusion.objects.search import ObjectSearch, grid_of
 from uav_fusion.objects.shapes import mask_of
 from uav_fusion.settings.objects import ObjectSettings
 
@@ -25,16 +26,19 @@ def test_the_towns_buildings_and_roads_are_found():
     assert all(element.shape.is_valid and 0 < element.confidence < 1 for element in found.elements)
 
 
-@pytest.mark.parametrize(("glance_gsd_m", "least_iou"), [(0.45, 0.75), (0.6, 0.5)])
-def test_a_single_pass_still_finds_most_of_them(glance_gsd_m, least_iou, monkeypatch):
+@pytest.mark.parametrize(("single_pass_gsd_m", "least_iou"), [(0.45, 0.75), (0.6, 0.5)])
+def test_a_single_pass_still_finds_most_of_them(single_pass_gsd_m, least_iou, monkeypatch):
     picture, gsd_m, buildings, _ = streets()
-    search, widths = replace(Search.planned(gsd_m, ObjectSettings()), glance_gsd_m=glance_gsd_m), []
+    search, widths = (
+        replace(ObjectSearch.plan(gsd_m, ObjectSettings()), single_pass_gsd_m=single_pass_gsd_m),
+        [],
+    )
     run = search.network.probabilities
     monkeypatch.setattr(
         search.network, "probabilities", lambda p, *o: widths.append(p.shape[1]) or run(p, *o)
     )
-    found = search.searched(grid_of(picture, gsd_m))
-    assert widths == [round(picture.shape[1] * gsd_m / glance_gsd_m)]
+    found = search.run(grid_of(picture, gsd_m))
+    assert widths == [round(picture.shape[1] * gsd_m / single_pass_gsd_m)]
     assert (
         iou(mask_of((each.shape for each in found.of("building")), size_of(picture)), buildings) > least_iou
     )
@@ -139,18 +143,17 @@ def test_the_shipped_model_is_small_and_a_newer_format_is_refused(tmp_path):
     (tmp_path / "new.onnx").write_bytes(model.replace(b"format_version\x12\x011", b"format_version\x12\x012"))
     with pytest.raises(InputError, match="format_version is 2"):
         load_network(str(tmp_path / "new.onnx"))
-    with pytest.raises(ValueError, match="cut off"):
-        onnx_bytes.metadata(model[:1000])
+    (tmp_path / "cut.onnx").write_bytes(model[:1000])
+    with pytest.raises(InputError, match=r"cut\.onnx is not a model"):
+        load_network(str(tmp_path / "cut.onnx"))
 
 
-def test_without_onnx_runtime_opencv_gives_the_same_maps_and_says_so(monkeypatch):
-    usual = load_network()
+def test_without_onnx_runtime_auto_takes_the_rules_and_says_why(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    fallback = Network(SHIPPED_MODEL)
-    assert "OpenCV" in fallback.note
-    for picture in (streets()[0][:100, :150], streets()[0][:200, :90]):
-        expected = usual.probabilities(picture, BUILDING, ROAD)
-        np.testing.assert_allclose(fallback.probabilities(picture, BUILDING, ROAD), expected, atol=0.002)
+    monkeypatch.setattr(network, "SHIPPED_MODEL", shutil.copyfile(SHIPPED_MODEL, tmp_path / "unread.onnx"))
+    found = detect(streets()[0][:64, :64], 0.3)
+    assert found.method == "rules"
+    assert "onnxruntime" in found.notes[0]
 
 
 def test_without_a_model_auto_takes_the_rules_and_says_so(monkeypatch, tmp_path):

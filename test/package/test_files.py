@@ -15,7 +15,7 @@ from uav_fusion.settings.nodes import NODES, node_settings
 
 ROOT = Path(__file__).parents[2]
 LAUNCH_FILES = sorted((ROOT / "launch").glob("*.xml"))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *ROOT.glob("CONTRIBUTING.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_reference_and_the_config_are_current():
@@ -36,7 +36,7 @@ def test_the_version_is_the_same_everywhere():
 
 def flags_of(command, capsys):
     with pytest.raises(SystemExit):
-        main([command, "--help"])
+        main([command, "--help-all"])
     return set(re.findall(r"--[a-z0-9-]+", capsys.readouterr().out))
 
 

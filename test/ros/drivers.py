@@ -2,7 +2,7 @@
 
 import itertools
 
-from recordings.messages import STORE
+from inputs.ros_messages import STORE
 
 from uav_fusion.ros.messages import message_class
 

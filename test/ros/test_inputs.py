@@ -10,7 +10,7 @@ from inputs.flights import HFOV_DEG, dji, footprint_m, mavros, ours
 from ros.drivers import Driver
 from rosgraph_msgs.msg import Clock
 
-from uav_fusion.recordings.frames import FrameInfo
+from uav_fusion.messages.frame import FrameInfo
 
 CONFIG = Path(__file__).parents[2] / "config"
 

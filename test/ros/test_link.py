@@ -1,4 +1,4 @@
-"""A short form of benchmarks/link.py."""
+"""A short form of benchmarks/bad_link.py."""
 
 import os
 import re
@@ -18,8 +18,8 @@ def test_every_keyframe_crosses_a_lossy_link_with_a_blackout_and_no_multicast(tm
     ):
         pytest.skip("network namespaces need root and iproute2")
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from bad_link import DRONES, Trial, run
     from hosts import Conditions
-    from link import DRONES, Trial, run
 
     events = {3: "blackout", 7: "clear", 9: "fuser", 11: "station"}
     outcome = run(Trial(14, Conditions(loss=0.1, multicast=False), events), tmp_path, flown_s=7)

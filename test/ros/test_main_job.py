@@ -8,7 +8,7 @@ from contextlib import closing
 import cv2
 import numpy as np
 import pytest
-from recordings.messages import compressed, make, raw, write_bag
+from inputs.ros_messages import compressed, make, raw, write_bag
 from ros.graph import Image
 from scenes import blocks, error_px, radar_of, turn
 from sensor_msgs.msg import CompressedImage

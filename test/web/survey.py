@@ -9,8 +9,8 @@ import shapely
 from scenes import blocks, keyframe_of, view_at
 
 from uav_fusion.elements import Element
-from uav_fusion.pipeline.health import Health, status_json
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.messages.health import Health, status_json
+from uav_fusion.messages.observation import Observation
 
 AWKWARD = "=1+1 <b onmouseover=\"x\">é</b> & 'co'"
 # Frames are 320×240 at 0.4 m a pixel. The house is at the centre and has 256 m².

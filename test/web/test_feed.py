@@ -3,8 +3,8 @@ import json
 import pytest
 from web.survey import fly, house, sighting
 
-from uav_fusion.mapping import Mission, reviews
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.mapping import Mission
+from uav_fusion.messages.observation import Observation
 from uav_fusion.web.feed import Feed
 
 
@@ -48,7 +48,7 @@ def test_the_differences_add_up_to_the_map(mission):
 
 def test_a_review_is_told_of_again_when_its_element_is_withdrawn(mission):
     feed, building = Feed(mission, None, ""), house(mission.elements()["features"])
-    reviews.add_review(mission.records, building, "confirmed", "school")
+    mission.reviews.add(building, "confirmed", "school")
     assert [review["element"] for review in news(feed)["reviews"]] == [building["id"]]
     for sequence in range(1, 6):
         keyframe, _ = sighting(sequence)

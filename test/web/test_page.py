@@ -15,10 +15,10 @@ from web.browser import chromium, find_chromium
 from web.survey import AWKWARD, ELEMENTS, fly, house, report, sighting
 
 from uav_fusion.geo import Camera, CameraView, Pose
-from uav_fusion.mapping import Mission, reviews
-from uav_fusion.pipeline.live import LiveState
-from uav_fusion.recordings.match import Match
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.mapping import Mission
+from uav_fusion.messages.match import Match
+from uav_fusion.messages.observation import Observation
+from uav_fusion.station.live import LiveState
 from uav_fusion.web import Server
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -196,7 +196,7 @@ def test_rejecting_and_marking_by_keyboard_at_phone_width(page, station):
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.locator("#findings q")).to_have_text("shed")
-    rejection, mark = reviews.all_reviews(station.mission.records)
+    rejection, mark = station.mission.reviews.all()
     assert (rejection.verdict, mark.note) == ("rejected", "shed")
     assert (mark.lon, mark.lat) == pytest.approx((11.39, 47.27), abs=1e-3)
     page.get_by_role("button", name="Remove mark").press("Enter")
@@ -224,10 +224,10 @@ def test_without_poses_the_pictures_are_the_page_and_a_silent_drone_turns_stale(
 
 def test_the_print_view_is_one_sheet_however_many_findings_there_are(page, station):
     fly(station.mission)
-    records = station.mission.records
-    reviews.add_review(records, house(station.mission.elements()["features"]), "confirmed", "school")
+    reviews = station.mission.reviews
+    reviews.add(house(station.mission.elements()["features"]), "confirmed", "school")
     for number in range(40):
-        reviews.add_mark(records, 11.3894 + 3e-5 * number, 47.2702, "a long note " * 20)
+        reviews.add_mark(11.3894 + 3e-5 * number, 47.2702, "a long note " * 20)
     open_map(page, station)
     page.get_by_role("button", name="Print").click()
     first = page.locator("#sheet-findings li").first

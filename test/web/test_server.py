@@ -18,7 +18,7 @@ from web.survey import AWKWARD, ask, fly, house, report
 from uav_fusion import InputError
 from uav_fusion.cli import main
 from uav_fusion.mapping import Mission
-from uav_fusion.pipeline.live import LiveState
+from uav_fusion.station.live import LiveState
 from uav_fusion.web import Server
 
 

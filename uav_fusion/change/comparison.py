@@ -7,17 +7,17 @@ from typing import Any
 import cv2
 import numpy as np
 
+from uav_fusion.change.image_pair import ImagePair
 from uav_fusion.change.kinds import changed_areas, changed_buildings, covered_roads
-from uav_fusion.change.pair import Pair
 from uav_fusion.elements import Element
-from uav_fusion.elements.overlay import drawn, with_legend
+from uav_fusion.elements.overlay import draw_elements, with_legend
 from uav_fusion.errors import InputError
-from uav_fusion.fusion import Registration, register
 from uav_fusion.imaging.arrays import checked_image, to_uint8
-from uav_fusion.imaging.resizing import reduced, size_change, size_of
-from uav_fusion.objects.grid import Grid
-from uav_fusion.objects.search import Search, grid_of
-from uav_fusion.objects.shapes import mask_of, moved
+from uav_fusion.imaging.resizing import shrink_to, size_change, size_of
+from uav_fusion.objects.grid import ImageGrid
+from uav_fusion.objects.search import ObjectSearch, grid_of
+from uav_fusion.objects.shapes import mask_of, transform_elements
+from uav_fusion.registration import Registration, register
 from uav_fusion.settings.objects import ChangeSettings
 
 _PICTURE_SIDE_PX = (640, 2048)
@@ -55,9 +55,9 @@ class Changes:
         """Before and after side by side, in RGB, with the changes drawn on both."""
         scale = float(np.clip(max(self._after.shape), *_PICTURE_SIDE_PX)) / max(self._after.shape)
         after = grid_of(self._after, 1.0).at(1 / scale)
-        before = warped(self._before, self.transform, after)
+        before = warp_onto(self._before, self.transform, after)
         kinds = sorted({element.properties["kind"] for element in self.elements})
-        left, right = (drawn(grid.picture, self.elements, scale) for grid in (before, after))
+        left, right = (draw_elements(grid.picture, self.elements, scale) for grid in (before, after))
         return with_legend(np.hstack([left, np.full_like(left[:, :6], 24), right]), kinds, "before | after")
 
 
@@ -68,13 +68,15 @@ def changes(before: np.ndarray, after: np.ndarray, gsd_m: float | None = None, *
     never a change.
     """
     settings = ChangeSettings.of(options)
-    search = Search.planned(gsd_m, replace(settings, min_confidence=0))
+    search = ObjectSearch.plan(gsd_m, replace(settings, min_confidence=0))
     old, new = to_uint8(checked_image(before, "before")), to_uint8(checked_image(after, "after"))
     transform, registration, notes = _alignment(old, new, settings.align)
     grid = grid_of(new, search.gsd_m).at(search.working_gsd_m)
-    pair = Pair(warped(old, transform, grid), grid)
-    found = _compared(pair, search, settings.min_area_m2) if pair.valid.sum() > 256 else []
-    elements = moved([each for each in found if each.confidence >= settings.min_confidence], grid.to_image)
+    pair = ImagePair(warp_onto(old, transform, grid), grid)
+    found = _compare(pair, search, settings.min_area_m2) if pair.valid.sum() > 256 else []
+    elements = transform_elements(
+        [each for each in found if each.confidence >= settings.min_confidence], grid.to_image
+    )
     notes += search.notes
     return Changes(elements, transform, registration, search.gsd_m, search.gsd_assumed, notes, old, new)
 
@@ -97,11 +99,11 @@ def _alignment(
     return np.eye(3), registration, (f"{refusal}, so they are compared as they lie",)
 
 
-def warped(picture: np.ndarray, to_image: np.ndarray, grid: Grid) -> Grid:
+def warp_onto(picture: np.ndarray, to_image: np.ndarray, grid: ImageGrid) -> ImageGrid:
     """A picture on a grid, given the 3×3 from its pixels to those of the grid's image."""
     to_grid = np.linalg.inv(grid.to_image) @ to_image
     scale = np.sqrt(abs(np.linalg.det(to_grid[:2, :2] / to_grid[2, 2])))
-    small = grid_of(reduced(picture, max(1, round(max(picture.shape[:2]) * scale))), grid.gsd_m)
+    small = grid_of(shrink_to(picture, max(1, round(max(picture.shape[:2]) * scale))), grid.gsd_m)
     to_grid = to_grid @ size_change(size_of(small.picture), size_of(picture))
     size = size_of(grid.picture)
     if min(small.valid.size, grid.valid.size) == 1:
@@ -112,7 +114,7 @@ def warped(picture: np.ndarray, to_image: np.ndarray, grid: Grid) -> Grid:
     return replace(grid, picture=warped * valid[..., None], valid=valid)
 
 
-def _compared(pair: Pair, search: Search, smallest_m2: float) -> list[Element]:
-    before, after = (search.searched(replace(grid, to_image=np.eye(3))) for grid in (pair.before, pair.after))
+def _compare(pair: ImagePair, search: ObjectSearch, smallest_m2: float) -> list[Element]:
+    before, after = (search.run(replace(grid, to_image=np.eye(3))) for grid in (pair.before, pair.after))
     buildings = changed_buildings(pair, before, after)
     return buildings + covered_roads(pair, before, after) + changed_areas(pair, buildings, smallest_m2)

@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 import shapely
 
-from uav_fusion.change.pair import Pair
+from uav_fusion.change.image_pair import ImagePair
 from uav_fusion.elements import Element
 from uav_fusion.imaging.resizing import size_of
-from uav_fusion.objects.road_surface import sampled
-from uav_fusion.objects.roads import stretches
-from uav_fusion.objects.search import Found
+from uav_fusion.objects.roads.surface import sample_at
+from uav_fusion.objects.roads.tracing import stretches
+from uav_fusion.objects.search import FoundObjects
 from uav_fusion.objects.shapes import frame_box, mask_of, pixels_in, polygons_of
 
 _SMALLEST_BUILDING_M2 = 20.0
@@ -21,7 +21,7 @@ _UNCHANGED = 0.6
 _RECOLOURED = 0.8
 
 
-def changed_buildings(pair: Pair, before: Found, after: Found) -> list[Element]:
+def changed_buildings(pair: ImagePair, before: FoundObjects, after: FoundObjects) -> list[Element]:
     """Rubble can pass for a new roof, so nothing appears where a building stood."""
     destroyed = _lacking(pair, before.of("building"), after.roofs, "building_destroyed")
     stood = np.maximum(before.roofs, mask_of((change.shape for change in destroyed), size_of(pair.valid)))
@@ -34,7 +34,9 @@ def _mean_in(values: np.ndarray, shape: shapely.Polygon) -> float:
     return float(values[window][inside].mean()) if inside.any() else 0.0
 
 
-def _lacking(pair: Pair, buildings: Sequence[Element], other_date: np.ndarray, kind: str) -> list[Element]:
+def _lacking(
+    pair: ImagePair, buildings: Sequence[Element], other_date: np.ndarray, kind: str
+) -> list[Element]:
     """Those of one date's buildings that the other date lacks. `other_date` is its chance of a roof."""
     found = []
     for building in buildings:
@@ -51,7 +53,7 @@ def _lacking(pair: Pair, buildings: Sequence[Element], other_date: np.ndarray, k
     return found
 
 
-def covered_roads(pair: Pair, before: Found, after: Found) -> list[Element]:
+def covered_roads(pair: ImagePair, before: FoundObjects, after: FoundObjects) -> list[Element]:
     """Stretches whose surface showed before, and now has another colour and other edges."""
     shown = (road.shape.buffer(4 / pair.gsd_m, 2) for road in after.of("road") if road.properties["observed"])
     # Smoke and new asphalt change the colour too, so where a road still shows it takes more.
@@ -67,7 +69,7 @@ def covered_roads(pair: Pair, before: Found, after: Found) -> list[Element]:
         # Most of the width must be covered, which a vehicle or a crown's edge does not do.
         normals = np.gradient(points, axis=0)[:, ::-1] * (1, -1)
         offsets = np.linspace(-0.35, 0.35, 5) * road.properties["width_m"] / pair.gsd_m
-        shares = sampled(covered, points[:, None] + offsets[:, None] * normals[:, None]).mean(axis=1)
+        shares = sample_at(covered, points[:, None] + offsets[:, None] * normals[:, None]).mean(axis=1)
         for start, stop, is_covered in stretches(shares > 0.7, shortest):
             if is_covered and stop - start >= shortest:
                 line = shapely.LineString(points[start : stop + 1]).simplify(0.5)
@@ -78,7 +80,7 @@ def covered_roads(pair: Pair, before: Found, after: Found) -> list[Element]:
     return found
 
 
-def changed_areas(pair: Pair, buildings: Sequence[Element], smallest_m2: float) -> list[Element]:
+def changed_areas(pair: ImagePair, buildings: Sequence[Element], smallest_m2: float) -> list[Element]:
     """Ground with another colour and other edges, as after a flood or a fire, apart from `buildings`."""
     size = size_of(pair.valid)
     changed = (pair.colour_change > _RECOLOURED) & (pair.local_likeness < _UNCHANGED)

@@ -4,16 +4,16 @@ A command is a module `<name>_command` with `EXAMPLES`, `add_arguments(parser)` 
 It imports heavy libraries inside `run`, so that `--help` answers at once.
 """
 
-import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
 
 from uav_fusion import __version__
-from uav_fusion.cli.cores import keep_libraries_to_one_thread
+from uav_fusion.cli.flags import Parser
 from uav_fusion.errors import InputError
+from uav_fusion.settings.nodes import NODES
 from uav_fusion.settings.schema import unknown_name
+from uav_fusion.workers import keep_libraries_to_one_thread
 
 COMMANDS = {
     "demo": "fly simulated drones over a town, with every node on real DDS",
@@ -35,36 +35,18 @@ COMMANDS = {
 }
 
 _EXAMPLES = """\
-uav-fusion demo
-uav-fusion fuse optical.jpg sar.tif --out fused/
-uav-fusion detect photo.jpg --gsd 0.05 --out found/
-uav-fusion COMMAND --help"""
+examples:
+  uav-fusion demo
+  uav-fusion fuse optical.jpg sar.tif --out fused/
+  uav-fusion detect photo.jpg --gsd 0.05 --out found/
+  uav-fusion COMMAND --help"""
 
-BAD_INPUT = 2
-INTERRUPTED = 130
-
-
-def _examples(lines: str) -> str:
-    return "examples:\n" + "".join(f"  {line}\n" for line in lines.strip().splitlines()) + "\n"
-
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, command: str, examples: str) -> None:
-        super().__init__(f"uav-fusion {command}", description=COMMANDS[command], allow_abbrev=False)
-        self._opening = _examples(examples)
-
-    def format_help(self) -> str:
-        return self._opening + super().format_help()
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
+BAD_INPUT, REFUSED, INTERRUPTED = 2, 3, 130
 
 
 def _overview() -> str:
     rows = "".join(f"  {name:<11}{summary}\n" for name, summary in COMMANDS.items())
-    return (
-        f"{_examples(_EXAMPLES)}commands:\n{rows}\nexit status: 0 done, 2 bad input, 3 registration refused"
-    )
+    return f"{_EXAMPLES}\n\ncommands:\n{rows}\nexit status: 0 done, 2 bad input, 3 registration refused"
 
 
 def _run(words: Sequence[str]) -> int:
@@ -76,8 +58,8 @@ def _run(words: Sequence[str]) -> int:
         return 0
     if name not in COMMANDS:
         raise unknown_name("command", name, COMMANDS)
-    command = import_module(f"uav_fusion.cli.{name}_command")
-    parser = _Parser(name, command.EXAMPLES)
+    command = import_module(f"uav_fusion.cli.{'node' if name in NODES else name}_command")
+    parser = Parser(name, COMMANDS[name], command.EXAMPLES, shows_all="--help-all" in rest)
     command.add_arguments(parser)
     return command.run(parser.parse_args(rest))
 

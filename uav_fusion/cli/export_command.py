@@ -4,8 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from uav_fusion.cli.cores import core_count
-from uav_fusion.cli.map_command import progress_bars, refuse_to_overwrite
+from uav_fusion.batch.output import EXPORTED, refuse_to_overwrite
+from uav_fusion.cli.flags import Parser
+from uav_fusion.cli.progress import pool_with_progress
 from uav_fusion.settings.mapping import FORMATS
 
 EXAMPLES = """
@@ -14,28 +15,12 @@ uav-fusion export mission/ --out gis/ --format gpkg --format tif
 uav-fusion export mission/ --out gis/ --finish
 """
 
-_FILES = (
-    "mosaic.tif",
-    "sar.tif",
-    "fused.tif",
-    "elements.geojson",
-    "frames.geojson",
-    "elements.gpkg",
-    "elements.kml",
-)
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
     add("mission", type=Path, metavar="MISSION", help="the station's mission folder, or the output of `map`")
     add("--out", required=True, type=Path, metavar="DIR", help="gets the files")
-    add(
-        "--format",
-        action="append",
-        type=str.lower,
-        choices=FORMATS,
-        help="any number of times (default: all)",
-    )
+    add("--format", action="append", type=str.lower, choices=FORMATS, help="may be repeated (default: all)")
     add("--finish", action="store_true", help="first adjust all frames together; stop the station before")
     add("--overwrite", action="store_true", help="replace an earlier export in --out")
 
@@ -43,18 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     formats = args.format or FORMATS
     refuse_to_overwrite(
-        args.out, tuple(name for name in _FILES if name.endswith(tuple(formats))), args.overwrite
+        args.out, [name for name in EXPORTED if name.endswith(tuple(formats))], args.overwrite
     )
 
     from uav_fusion.mapping import Mission
-    from uav_fusion.mapping.crew import Crew
+    from uav_fusion.mapping.exports import export
 
     with Mission(args.mission, create=False) as mission:
         if args.finish:
-            with progress_bars() as progress:
-                mission.finish(Crew(core_count(), progress))
+            with pool_with_progress() as pool:
+                mission.finish(pool)
         elif waiting := mission.totals()["frames_waiting"]:
             print(f"note: {waiting} frames are not on the map yet; --finish adds them", file=sys.stderr)
-        for path in mission.export(args.out, formats):
+        for path in export(mission, args.out, formats):
             print(path)
     return 0

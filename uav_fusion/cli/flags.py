@@ -1,19 +1,40 @@
-"""Flags made from settings."""
+"""A command's parser, and flags made from settings."""
 
 import argparse
-from typing import TypeVar
+from collections.abc import Collection
+from typing import NoReturn
 
+from uav_fusion.errors import InputError
 from uav_fusion.settings import Settings
+from uav_fusion.settings.schema import Group
 
-Group = TypeVar("Group", bound=Settings)
+
+class Parser(argparse.ArgumentParser):
+    """Its help opens with examples, and leaves out the flags that few people need unless it `shows_all`."""
+
+    def __init__(self, command: str, summary: str, examples: str, shows_all: bool) -> None:
+        super().__init__(f"uav-fusion {command}", description=summary, allow_abbrev=False)
+        self.command, self.shows_all = command, shows_all
+        self._examples = [line for line in examples.splitlines() if line.startswith(self.prog)]
+        self.add_argument("--help-all", action="help", help="show every option and exit")
+
+    def format_help(self) -> str:
+        return "\n  ".join(["examples:", *self._examples]) + "\n\n" + super().format_help()
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def add_flags(parser: argparse.ArgumentParser, kind: type[Settings], title: str, prefix: str = "") -> None:
-    """One `--flag` for each setting of `kind`. `prefix` keeps two groups' names apart."""
+def add_flags(
+    parser: Parser, kind: type[Settings], title: str, common: Collection[str] | None = None, prefix: str = ""
+) -> None:
+    """One `--flag` for each setting. `--help` shows the `common` ones. `prefix` keeps two groups apart."""
     section = parser.add_argument_group(title)
     for name, spec in kind.specs().items():
         flag = "--" + (prefix + name).replace("_", "-").replace(".", "-")
         text = f"{spec.help} ({spec.allowed}; default {spec.default!r})".replace("%", "%%")
+        if not (parser.shows_all or common is None or name in common):
+            text = argparse.SUPPRESS
         if isinstance(spec.default, bool):
             section.add_argument(flag, dest=prefix + name, help=text, action=argparse.BooleanOptionalAction)
         else:
@@ -35,11 +56,5 @@ def add_remap_flag(parser: argparse.ArgumentParser) -> None:
             raise argparse.ArgumentTypeError(f"expected FROM:=TO, not {text!r}")
         return old, new
 
-    parser.add_argument(
-        "--remap",
-        type=remapping,
-        action="append",
-        default=[],
-        metavar="FROM:=TO",
-        help="rename a bag's topic",
-    )
+    text = "rename a bag's topic"
+    parser.add_argument("--remap", type=remapping, action="append", default=[], metavar="FROM:=TO", help=text)

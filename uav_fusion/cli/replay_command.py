@@ -5,7 +5,7 @@ import re
 import sys
 from pathlib import Path
 
-from uav_fusion.cli.flags import add_flags, add_remap_flag, settings_from
+from uav_fusion.cli.flags import Parser, add_flags, add_remap_flag, settings_from
 from uav_fusion.settings.demo import ReplaySettings
 
 EXAMPLES = """
@@ -17,14 +17,14 @@ uav-fusion replay flight.mcap --rate 4 --remap /camera/image_raw:=/alpha/optical
 _OUR_OUTPUT = re.compile(r"/ground_station/.*|.*/link/(keyframes|elements|status|ack)")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a bag folder, or an .mcap, .db3 or .bag file")
     add_remap_flag(parser)
     add_flags(parser, ReplaySettings, "playing")
 
 
 def run(args: argparse.Namespace) -> int:
-    from uav_fusion.recordings.bags import Bag
+    from uav_fusion.inputs.bags import Bag
     from uav_fusion.ros.lifetime import StopFlag
     from uav_fusion.ros.player import play
 

@@ -4,12 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
+from uav_fusion.cli.flags import Parser
+
 EXAMPLES = """
 uav-fusion run config/uav_fusion.yaml
 """
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG.yaml", help="a ROS 2 parameter file")
 
 

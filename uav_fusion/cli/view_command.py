@@ -6,9 +6,9 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from uav_fusion.cli.flags import add_flags, settings_from
+from uav_fusion.cli.flags import Parser, add_flags, settings_from
 from uav_fusion.settings.nodes import StationSettings
-from uav_fusion.settings.schema import Settings, borrowed
+from uav_fusion.settings.schema import Settings, same_as
 
 EXAMPLES = """
 uav-fusion view mission/
@@ -18,12 +18,12 @@ uav-fusion view mission/ --host 0.0.0.0 --port 9000
 
 @dataclass(frozen=True)
 class _PageSettings(Settings):
-    host: str = borrowed(StationSettings, "host")
-    port: int = borrowed(StationSettings, "port")
-    base_map: str = borrowed(StationSettings, "base_map")
+    host: str = same_as(StationSettings, "host")
+    port: int = same_as(StationSettings, "port")
+    base_map: str = same_as(StationSettings, "base_map")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "mission", type=Path, metavar="MISSION_DIR", help="a station's mission, or the output of `map`"
     )

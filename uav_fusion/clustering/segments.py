@@ -37,11 +37,9 @@ def _merge_neighbours(counts: np.ndarray, means: np.ndarray, width: int) -> np.n
         following[link] = link - 3 if link % 4 == 3 else link + 1
     rings = 4 * np.arange(size)
     partners = np.zeros(size, np.int64)
-    changed_at, searched_at, seen_at = (
-        np.zeros(size, np.int64),
-        np.zeros(size, np.int64),
-        np.zeros(size, np.int64),
-    )
+    changed_at = np.zeros(size, np.int64)
+    searched_at = np.zeros(size, np.int64)
+    seen_at = np.zeros(size, np.int64)
     merges = np.empty((size - 1, 2), np.int32)
 
     # Each segment waits in the queue with its cheapest merge, as of its last search.

@@ -8,8 +8,8 @@ import numpy as np
 from uav_fusion.clustering.cells import colour_cells
 from uav_fusion.clustering.hierarchy import Groups, Hierarchy
 from uav_fusion.clustering.segments import segment_hierarchy
-from uav_fusion.clustering.superpixels import divided, superpixel_labels
-from uav_fusion.clustering.ward import corrected, ward
+from uav_fusion.clustering.superpixels import divide_clusters, superpixel_labels
+from uav_fusion.clustering.ward import correct_branches, ward
 from uav_fusion.errors import InputError
 from uav_fusion.imaging.arrays import checked_image
 from uav_fusion.settings.fusion import ClusterSettings
@@ -57,7 +57,7 @@ class Series:
             raise InputError(f"the number of clusters must be a whole number from 1 up, not {n!r}")
         labels = self._hierarchy.labels(min(n, len(self._hierarchy))).take(self._items)
         if len(self._hierarchy) < min(n, len(labels)):
-            return divided(_singly(self._pixels), labels, int(min(n, len(labels)))).astype(np.int32)
+            return divide_clusters(_singly(self._pixels), labels, int(min(n, len(labels)))).astype(np.int32)
         return labels
 
 
@@ -82,7 +82,7 @@ def cluster(image: np.ndarray, **options: object) -> Series:
     superpixels = groups.pooled(owners)
     hierarchy = ward(superpixels)
     if settings.superpixels < len(pixels):
-        hierarchy = corrected(superpixels, hierarchy)
+        hierarchy = correct_branches(superpixels, hierarchy)
     return Series(pixels, finite, items, Hierarchy(hierarchy.leaves[owners], hierarchy.parents))
 
 

@@ -16,7 +16,7 @@ def superpixel_labels(groups: Groups, count: int) -> np.ndarray:
     """Each group's superpixel, out of at most `count`."""
     if len(groups) <= count:
         return np.arange(len(groups))
-    labels = divided(groups, np.zeros(len(groups), np.int64), count)
+    labels = divide_clusters(groups, np.zeros(len(groups), np.int64), count)
     error = groups.error(labels)
     while True:
         fall = divide_and_merge(groups, labels) + correct(groups, labels)
@@ -25,7 +25,7 @@ def superpixel_labels(groups: Groups, count: int) -> np.ndarray:
         error -= fall
 
 
-def divided(groups: Groups, labels: np.ndarray, count: int) -> np.ndarray:
+def divide_clusters(groups: Groups, labels: np.ndarray, count: int) -> np.ndarray:
     """`labels` after dividing the cluster that gains most, until there are `count` or each has one colour."""
     labels = labels.astype(np.int64)
     _divide(groups.counts, groups.means, labels, *_members(labels), count)

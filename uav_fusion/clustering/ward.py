@@ -13,10 +13,10 @@ _CORRECTION_ROUNDS = 12
 
 def ward(groups: Groups) -> Hierarchy:
     """Merge the two clusters that add least to E, again and again."""
-    return Hierarchy.from_merges(_sorted(*_ward_merges(groups)))
+    return Hierarchy.from_merges(_sort_merges(*_ward_merges(groups)))
 
 
-def corrected(groups: Groups, hierarchy: Hierarchy) -> Hierarchy:
+def correct_branches(groups: Groups, hierarchy: Hierarchy) -> Hierarchy:
     """Move groups between the branches of `hierarchy`, so that its coarse partitions together lose error.
 
     Ward's method never revisits a merge, which leaves σ several percent too high.
@@ -34,14 +34,14 @@ def corrected(groups: Groups, hierarchy: Hierarchy) -> Hierarchy:
         costs.append(heights)
         heads[branch] = items[pairs[-1, 0] if len(pairs) else 0]
     top = np.column_stack([heads[parents], heads])[:0:-1]
-    return Hierarchy.from_merges(np.vstack([_sorted(np.vstack(merges), np.concatenate(costs)), top]))
+    return Hierarchy.from_merges(np.vstack([_sort_merges(np.vstack(merges), np.concatenate(costs)), top]))
 
 
 def _ward_merges(groups: Groups) -> tuple[np.ndarray, np.ndarray]:
     return _follow_chains(groups.counts.copy(), groups.means.T.copy())
 
 
-def _sorted(merges: np.ndarray, costs: np.ndarray) -> np.ndarray:
+def _sort_merges(merges: np.ndarray, costs: np.ndarray) -> np.ndarray:
     return merges[np.argsort(costs, kind="stable")]
 
 

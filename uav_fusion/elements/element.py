@@ -1,9 +1,10 @@
 """One thing found in an image."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 
@@ -18,3 +19,8 @@ class Element:
     class_name: str
     confidence: float
     properties: Mapping[str, Any] = field(default_factory=dict)
+
+
+def shapes_of(holders: Iterable[Any]) -> np.ndarray:
+    """The `shape` of each, as the array that Shapely's functions take."""
+    return np.array([holder.shape for holder in holders], object)

@@ -9,11 +9,12 @@ import shapely
 from shapely.geometry import mapping, shape
 from shapely.geometry.polygon import orient
 
-from uav_fusion.elements.element import Element
+from uav_fusion.elements.element import Element, shapes_of
 from uav_fusion.errors import InputError
 
 FORMAT_VERSION = 1
 
+Feature = dict[str, Any]
 Projection = Callable[[np.ndarray], np.ndarray]
 """Takes N×2 points to N×2 points."""
 
@@ -31,7 +32,7 @@ def feature_collection(
     coordinate_frame = "wgs84" if to_lonlat else "image"
     project = to_lonlat or np.asarray
     shapes = shapely.transform(
-        np.array([element.shape for element in elements], object),
+        shapes_of(elements),
         lambda points: project(points).round(_DECIMALS[coordinate_frame]) if len(points) else points,
     )
     features = [

@@ -27,7 +27,7 @@ _SMOOTH = (cv2.LINE_AA, _FRACTION_BITS)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
-def drawn(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) -> np.ndarray:
+def draw_elements(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) -> np.ndarray:
     """An RGB copy of an 8-bit picture with the elements on it; inferred roads are dashed.
 
     `scale` is the picture's size over that of the image in whose pixels the elements are.
@@ -55,7 +55,7 @@ def drawn(picture: np.ndarray, elements: Sequence[Element], scale: float = 1.0) 
 
 def with_legend(picture: np.ndarray, names: Iterable[str], title: str = "") -> np.ndarray:
     """An RGB picture above a strip that holds the title and the colour of each class or kind."""
-    entries = [(title, (255, 255, 255))] * bool(title)
+    entries = [(title, (255, 255, 255))] if title else []
     entries += [(name.replace("_", " "), COLOURS.get(name, _OTHER_COLOUR)) for name in names]
     widths = [cv2.getTextSize(text, _FONT, 1, 2)[0][0] + 40 for text, _ in entries]
     size = min(picture.shape[1] / (sum(widths) + 40), max(0.6, picture.shape[1] / 2500))

@@ -9,10 +9,11 @@ import numpy as np
 
 from uav_fusion.evaluation.samples import Sample
 from uav_fusion.evaluation.scores import Comparison, compare_areas, compare_edges, pieces
+from uav_fusion.lines import segment
 from uav_fusion.objects import detect
-from uav_fusion.segmentation import segment, threshold
 from uav_fusion.settings.evaluation import EvaluationSettings
 from uav_fusion.settings.schema import unknown_name
+from uav_fusion.thresholds import threshold
 
 EDGE_METHODS = ("canny", "ants", "canny+hough", "ants+hough")
 THRESHOLD_METHODS = ("otsu", "kmeans", "bees")
@@ -38,11 +39,11 @@ def comparisons(
         if name in EDGE_METHODS:
             method, _, hough = name.partition("+")
             result = segmented(method)
-            edges = _drawn(result.lines, sample.valid.shape) if hough else pieces(result.contours)
+            edges = _draw_lines(result.lines, sample.valid.shape) if hough else pieces(result.contours)
             yield name, compare_edges(edges, sample.truth, sample.valid, settings.tolerance_px)
             continue
         if name in THRESHOLD_METHODS:
-            found = _thresholded(sample, name) == (settings.tone == "bright")
+            found = _threshold_labels(sample, name) == (settings.tone == "bright")
         else:
             model = settings.model if name == "network" else ""
             detection = detect(sample.image, sample.gsd_m, method=name, model=model)
@@ -55,13 +56,13 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _thresholded(sample: Sample, method: str) -> np.ndarray:
+def _threshold_labels(sample: Sample, method: str) -> np.ndarray:
     """`threshold` takes black for a brightness, so it is told which pixels are no-data."""
     blank = ~sample.valid if sample.image.ndim == 2 else np.dstack([~sample.valid] * 3)
     return threshold(np.ma.masked_array(sample.image, blank), method=method).labels
 
 
-def _drawn(lines: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _draw_lines(lines: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Each line's pixels under a label of its own."""
     labels = np.zeros(shape, np.int32)
     for label, (x1, y1, x2, y2) in enumerate(np.rint(lines).astype(int).tolist(), 1):

@@ -25,17 +25,17 @@ class Panels:
         height, width = sample.valid.shape
         self._scale = _PANEL_PX / max(height, width)
         self._size = max(1, round(width * self._scale)), max(1, round(height * self._scale))
-        picture = self._resized(to_uint8(sample.image))
+        picture = self._resize(to_uint8(sample.image))
         picture = picture if picture.ndim == 3 else np.dstack([picture] * 3)
         self._dimmed = np.dstack([cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) // 2] * 3)
-        outlined = self._painted(picture, [(outline_of(sample.truth, sample.valid), _RIGHT)], thin=True)
-        self._panels = [_captioned(outlined, sample.path.name)]
+        outlined = self._paint(picture, [(outline_of(sample.truth, sample.valid), _RIGHT)], thin=True)
+        self._panels = [_add_caption(outlined, sample.path.name)]
 
     def add(self, method: str, result: Comparison) -> None:
         layers = [(result.false, _FALSE), (result.missed, _MISSED), (result.hit, _RIGHT)]
         iou = result.counts.scores()["iou"]
         caption = method if iou is None else f"{method}   IoU {iou:.1f}"
-        self._panels.append(_captioned(self._painted(self._dimmed, layers, method in EDGE_METHODS), caption))
+        self._panels.append(_add_caption(self._paint(self._dimmed, layers, method in EDGE_METHODS), caption))
 
     def rows(self) -> list[np.ndarray]:
         """The panels side by side, in rows of one width."""
@@ -43,18 +43,18 @@ class Panels:
         panels = self._panels + [np.full_like(self._panels[0], _BACKGROUND)] * (-len(self._panels) % columns)
         return [np.hstack(panels[first : first + columns]) for first in range(0, len(panels), columns)]
 
-    def _resized(self, pixels: np.ndarray) -> np.ndarray:
+    def _resize(self, pixels: np.ndarray) -> np.ndarray:
         how = cv2.INTER_AREA if self._scale < 1 else cv2.INTER_NEAREST
         return cv2.resize(pixels, self._size, interpolation=how)
 
-    def _painted(
+    def _paint(
         self, picture: np.ndarray, layers: list[tuple[np.ndarray, tuple[int, int, int]]], thin: bool
     ) -> np.ndarray:
         # Lines of one pixel would fade away as the picture shrinks.
         strength = max(1, 0.8 / self._scale) if thin else 0.65
         canvas = picture.astype(np.float32)
         for mask, colour in layers:
-            cover = np.minimum(self._resized(mask * np.uint8(255)) * (strength / 255), 1)[..., None]
+            cover = np.minimum(self._resize(mask * np.uint8(255)) * (strength / 255), 1)[..., None]
             canvas += cover * (colour - canvas)
         return canvas.astype(np.uint8)
 
@@ -72,7 +72,7 @@ def sheet(shown: list[Panels]) -> np.ndarray:
     return np.vstack([*rows, legend])
 
 
-def _captioned(picture: np.ndarray, caption: str) -> np.ndarray:
+def _add_caption(picture: np.ndarray, caption: str) -> np.ndarray:
     height, width = picture.shape[:2]
     panel = np.full((_CAPTION_PX + height, _PANEL_PX + _GAP_PX, 3), _BACKGROUND, np.uint8)
     panel[_CAPTION_PX:, :width] = picture

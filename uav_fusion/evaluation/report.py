@@ -13,7 +13,7 @@ _HEADINGS = ("method", "against", "α₁", "β₂", "IoU", "precision", "recall"
 
 
 @dataclass
-class Report:
+class EvaluationReport:
     """`counts` are by image, then by method."""
 
     settings: EvaluationSettings

@@ -61,7 +61,9 @@ def pair_files(inputs: Sequence[Path], masks: Path | None, ignored: Path) -> dic
     lacking = []
     for image, subfolder in images.values():
         folder = masks / subfolder if masks else image.parent
-        stems = [image.stem + _MASK_ENDING] + [image.stem] * (folder.resolve() != image.parent.resolve())
+        stems = [image.stem + _MASK_ENDING] + (
+            [image.stem] if folder.resolve() != image.parent.resolve() else []
+        )
         found = [path for stem in stems for path in listing(folder).get(stem.casefold(), [])]
         if len(found) > 1:
             raise InputError(f"{image} has two masks, {found[0]} and {found[1]}; keep one")
@@ -91,7 +93,7 @@ def read_sample(image_path: Path, mask_path: Path) -> Sample:
     valid = valid_mask(image.pixels)
     if not valid.any():
         raise InputError(f"{image_path} holds only no-data")
-    return Sample(image_path, image.pixels, _marked(mask, mask_path), valid, image.georeference)
+    return Sample(image_path, image.pixels, _object_pixels(mask, mask_path), valid, image.georeference)
 
 
 def folder_gsd_m(image_path: Path) -> float | None:
@@ -105,7 +107,7 @@ def folder_gsd_m(image_path: Path) -> float | None:
         raise InputError(f'{path} must be like {{"gsd_m": 0.3}}: {error}') from error
 
 
-def _marked(mask: ImageFile, path: Path) -> np.ndarray:
+def _object_pixels(mask: ImageFile, path: Path) -> np.ndarray:
     """Anything but 0 is an object, except in a JPEG, whose black is noisy."""
     values = np.nan_to_num(np.abs(mask.pixels))
     values = values.max(axis=2) if values.ndim == 3 else values

@@ -8,11 +8,12 @@ import cv2
 import numpy as np
 
 from uav_fusion.clustering import cluster
-from uav_fusion.fusion.geometry import area, corners, mapped
-from uav_fusion.fusion.pictures import Picture
-from uav_fusion.fusion.prior import checked_transform
+from uav_fusion.geo.homography import corner_pixels, transform_points
 from uav_fusion.imaging.resizing import size_change, size_of
 from uav_fusion.imaging.sar import lee_filter
+from uav_fusion.registration.outlines import area
+from uav_fusion.registration.pictures import Picture
+from uav_fusion.registration.prior import checked_transform
 from uav_fusion.settings.fusion import BlendSettings
 
 TURQUOISE = (64, 224, 208)
@@ -35,9 +36,9 @@ class Placed:
 
 
 @dataclass(frozen=True, eq=False)
-class _Layer:
-    rgb: np.ndarray
-    mask: np.ndarray  # uint8, as OpenCV wants it.
+class Layer:
+    pixels: np.ndarray
+    mask: np.ndarray  # 0 or 1 in uint8, as OpenCV wants it.
 
 
 def blend(
@@ -52,51 +53,53 @@ def blend(
     """An RGB picture of `reference`'s size, given the `transform` from `moving`'s pixels to its own."""
     base = Placed(Picture.of(reference, reference_kind, "reference"), np.eye(3))
     over = Placed(Picture.of(moving, moving_kind, "moving"), checked_transform(transform, "transform"))
-    return composed([base, over], base.picture.size, settings)
+    return compose([base, over], base.picture.size, settings)
 
 
-def composed(images: Sequence[Placed], size: tuple[int, int], settings: BlendSettings) -> np.ndarray:
+def compose(images: Sequence[Placed], size: tuple[int, int], settings: BlendSettings) -> np.ndarray:
     """The product on a canvas of this (width, height). The first image is the reference.
 
     Images of its kind make the lower layer and the rest the upper; if all are alike, it lies alone below.
     """
     others = [image for image in images if image.picture.kind != images[0].picture.kind] or list(images[1:])
     lower = _layer([image for image in images if image not in others], size, settings.despeckle)
-    upper = _layer(others, size, settings.despeckle)
-    both = lower.mask & upper.mask
+    radar_is_lower = (images[0].picture.kind, others[0].picture.kind) == ("sar", "optical")
+    return mix(lower, _layer(others, size, settings.despeckle), settings, radar_is_lower)
 
+
+def mix(lower: Layer, upper: Layer, settings: BlendSettings, radar_is_lower: bool = False) -> np.ndarray:
+    """Two layers of one size as the product where both have data, and each alone elsewhere."""
     if settings.product == "layers":
-        mixed = cv2.addWeighted(lower.rgb, 1 - settings.weight, upper.rgb, settings.weight, 0)
+        mixed = cv2.addWeighted(lower.pixels, 1 - settings.weight, upper.pixels, settings.weight, 0)
     elif settings.product == "checkerboard":
-        mixed = cv2.copyTo(upper.rgb, _checkers(both), lower.rgb.copy())
-    elif (images[0].picture.kind, others[0].picture.kind) == ("sar", "optical"):
-        mixed = _colourised(upper.rgb, lower.rgb, both)
+        mixed = cv2.copyTo(upper.pixels, _checkers(lower.mask & upper.mask), lower.pixels.copy())
     else:
-        mixed = _colourised(lower.rgb, upper.rgb, both)
-    cv2.copyTo(upper.rgb, 1 - lower.mask, mixed)
-    cv2.copyTo(lower.rgb, 1 - upper.mask, mixed)
+        colour, detail = (upper, lower) if radar_is_lower else (lower, upper)
+        mixed = _colourise(colour.pixels, detail.pixels, lower.mask & upper.mask)
+    cv2.copyTo(upper.pixels, 1 - lower.mask, mixed)
+    cv2.copyTo(lower.pixels, 1 - upper.mask, mixed)
     if settings.contours:
         mixed[_contours(upper)] = TURQUOISE
     return mixed
 
 
-def _layer(images: Sequence[Placed], size: tuple[int, int], despeckle: bool) -> _Layer:
+def _layer(images: Sequence[Placed], size: tuple[int, int], despeckle: bool) -> Layer:
     """Where images overlap, the earlier one shows."""
     layer = _on_canvas(images[-1], size, despeckle)
     for image in images[-2::-1]:
         above = _on_canvas(image, size, despeckle)
-        layer = _Layer(cv2.copyTo(above.rgb, above.mask, layer.rgb.copy()), layer.mask | above.mask)
+        layer = Layer(cv2.copyTo(above.pixels, above.mask, layer.pixels.copy()), layer.mask | above.mask)
     return layer
 
 
-def _on_canvas(image: Placed, size: tuple[int, int], despeckle: bool) -> _Layer:
+def _on_canvas(image: Placed, size: tuple[int, int], despeckle: bool) -> Layer:
     pixels, mask, transform = image.picture.pixels, image.picture.valid, image.transform
     if despeckle and image.picture.kind == "sar":
         pixels = lee_filter(pixels)
     if size_of(pixels) != size or not np.array_equal(transform, np.eye(3)):
         planes = [pixels, mask * np.uint8(255)]
         own_size = image.picture.size
-        scale = math.sqrt(area(mapped(transform, corners(own_size))) / math.prod(own_size))
+        scale = math.sqrt(area(transform_points(transform, corner_pixels(own_size))) / math.prod(own_size))
         if 0 < scale < _ALIASING_SCALE:
             small = (math.ceil(own_size[0] * scale), math.ceil(own_size[1] * scale))
             planes = [cv2.resize(plane, small, interpolation=cv2.INTER_AREA) for plane in planes]
@@ -109,7 +112,7 @@ def _on_canvas(image: Placed, size: tuple[int, int], despeckle: bool) -> _Layer:
         rows[fringe] = np.minimum(
             rows[fringe] * (255 * mask.flat[fringe] / shares.flat[fringe])[:, None], 255
         )
-    return _Layer(pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB), mask)
+    return Layer(pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB), mask)
 
 
 def _checkers(overlap: np.ndarray) -> np.ndarray:
@@ -118,7 +121,7 @@ def _checkers(overlap: np.ndarray) -> np.ndarray:
     return rows[:, None] ^ columns
 
 
-def _colourised(colour: np.ndarray, detail: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+def _colourise(colour: np.ndarray, detail: np.ndarray, overlap: np.ndarray) -> np.ndarray:
     """`colour`'s hues under `detail`'s brightness, which is brought to the same level."""
     mixed = cv2.cvtColor(colour, cv2.COLOR_RGB2YCrCb)
     brightness = cv2.cvtColor(detail, cv2.COLOR_RGB2GRAY)
@@ -128,7 +131,7 @@ def _colourised(colour: np.ndarray, detail: np.ndarray, overlap: np.ndarray) -> 
     return cv2.cvtColor(mixed, cv2.COLOR_YCrCb2RGB, dst=mixed)
 
 
-def _contours(layer: _Layer) -> np.ndarray:
+def _contours(layer: Layer) -> np.ndarray:
     """The borders between the clusters of a coarse partition of the layer, smoothed enough to be legible."""
     size = size_of(layer.mask)
     shrink = min(1, _CONTOUR_SIDE_PX / math.sqrt(max(cv2.countNonZero(layer.mask), 1)))
@@ -139,7 +142,7 @@ def _contours(layer: _Layer) -> np.ndarray:
             (0, 0),
             _CONTOUR_BLUR_PX,
         )
-        for plane in (cv2.cvtColor(layer.rgb, cv2.COLOR_RGB2GRAY), layer.mask * np.uint8(255))
+        for plane in (cv2.cvtColor(layer.pixels, cv2.COLOR_RGB2GRAY), layer.mask * np.uint8(255))
     )
     smooth = 255 * brightness / np.maximum(shares, 1)
     sample = smooth[shares > 127][::7]

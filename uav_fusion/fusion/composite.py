@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from uav_fusion.errors import InputError
-from uav_fusion.fusion.blending import Placed, composed
-from uav_fusion.fusion.geometry import corners, in_front, mapped, similarity
-from uav_fusion.fusion.pictures import Picture
-from uav_fusion.fusion.prior import Prior, as_prior
-from uav_fusion.fusion.pyramid import Pyramid
-from uav_fusion.fusion.registration import Registration, registered
+from uav_fusion.fusion.blending import Placed, compose
+from uav_fusion.geo.homography import corner_pixels, in_front, similarity, transform_points
 from uav_fusion.imaging.arrays import check_size
+from uav_fusion.registration.pictures import Picture
+from uav_fusion.registration.prior import Prior, as_prior
+from uav_fusion.registration.pyramid import Pyramid
+from uav_fusion.registration.registering import Registration, register_pyramids
 from uav_fusion.settings.fusion import FuseSettings
 
 
@@ -68,7 +68,7 @@ def fuse(
     union = settings.canvas == "union" or (settings.canvas == "auto" and len(pictures) > 2)
     origin, size = _canvas(placed) if union else ((0, 0), pictures[0].size)
     shifted = [Placed(image.picture, similarity(shift=origin) @ image.transform) for image in placed]
-    return Fusion(composed(shifted, size, settings), registrations, origin)
+    return Fusion(compose(shifted, size, settings), registrations, origin)
 
 
 def _registrations(
@@ -85,14 +85,15 @@ def _registrations(
         for index, prior in enumerate(priors, 1):
             if index in found and found[index].accepted:
                 continue
-            result = registered(
-                pyramids[anchor], pyramids[index], prior and _restated(prior, to_reference), settings
+            result = register_pyramids(
+                pyramids[anchor], pyramids[index], prior and _restate(prior, to_reference), settings
             )
             found.setdefault(index, result)
             if result.accepted and result.transform is not None:
                 transform = to_reference @ result.transform
                 pairs = np.stack(
-                    [mapped(to_reference, result.point_pairs[:, 0]), result.point_pairs[:, 1]], axis=1
+                    [transform_points(to_reference, result.point_pairs[:, 0]), result.point_pairs[:, 1]],
+                    axis=1,
                 )
                 found[index] = replace(
                     result, transform=transform / transform[2, 2], point_pairs=pairs, through=anchor
@@ -111,7 +112,7 @@ def _each(given: Any, count: int, name: str) -> list[Any]:
     return list(given)
 
 
-def _restated(prior: Prior, to_reference: np.ndarray) -> Prior:
+def _restate(prior: Prior, to_reference: np.ndarray) -> Prior:
     """A prior in the reference's pixels, in those of an image that is placed."""
     scale = float(np.sqrt(abs(np.linalg.det(to_reference / to_reference[2, 2]))))
     return Prior(np.linalg.solve(to_reference, prior.transform), prior.radius_px and prior.radius_px / scale)
@@ -119,11 +120,13 @@ def _restated(prior: Prior, to_reference: np.ndarray) -> Prior:
 
 def _canvas(images: Sequence[Placed]) -> tuple[tuple[int, int], tuple[int, int]]:
     """The reference's origin on the smallest canvas that holds every image, and that canvas's size."""
-    if not all(in_front(image.transform, corners(image.picture.size)) for image in images):
+    if not all(in_front(image.transform, corner_pixels(image.picture.size)) for image in images):
         raise InputError(
             "an image reaches the reference's horizon, so no canvas holds it; set canvas to reference"
         )
-    points = np.vstack([mapped(image.transform, corners(image.picture.size)) for image in images])
+    points = np.vstack(
+        [transform_points(image.transform, corner_pixels(image.picture.size)) for image in images]
+    )
     low, high = np.round(points.min(axis=0) + 0.5), np.round(points.max(axis=0) + 0.5)
     width, height = int(high[0] - low[0]), int(high[1] - low[1])
     check_size(width, height, "the canvas that holds every image")

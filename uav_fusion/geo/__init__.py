@@ -1,18 +1,11 @@
 """Poses, cameras, and where a frame's pixels lie on flat ground."""
 
 from uav_fusion.geo.camera import Camera
+from uav_fusion.geo.homography import corner_pixels
 from uav_fusion.geo.local_frame import LocalFrame
 from uav_fusion.geo.pose import Pose, camera_rotation
 from uav_fusion.geo.telemetry import Telemetry, footprint_json
-from uav_fusion.geo.views import (
-    CameraView,
-    GroundView,
-    View,
-    corner_pixels,
-    overlap,
-    transform_between,
-    view_from_dict,
-)
+from uav_fusion.geo.views import CameraView, GroundView, View, overlap, transform_between, view_from_dict
 
 __all__ = [
     "Camera",

@@ -9,6 +9,8 @@ from pyproj import Transformer
 
 from uav_fusion.errors import InputError
 
+METRES_PER_DEGREE = 111_320
+
 
 def as_points(points: ArrayLike) -> np.ndarray:
     """One point or many as N×2 floats."""

@@ -10,7 +10,7 @@ from uav_fusion.errors import InputError
 
 # Columns are the optical axes (right, down, forward) in a forward-left-up frame.
 OPTICAL_TO_FLU = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
-_TELLABLE = frozenset({"height", "heading", "tilt"})
+_MEASURABLE = frozenset({"height", "heading", "tilt"})
 
 
 def camera_rotation(heading_deg: float = 0, pitch_deg: float = -90, roll_deg: float = 0) -> np.ndarray:
@@ -37,7 +37,7 @@ class Pose:
     lat: float
     height_m: float | None
     rotation: np.ndarray = field(default_factory=camera_rotation)
-    told: frozenset[str] = _TELLABLE
+    told: frozenset[str] = _MEASURABLE
 
     def __post_init__(self) -> None:
         rotation = np.array(self.rotation, float)
@@ -50,7 +50,7 @@ class Pose:
             raise InputError("the camera's attitude is not a rotation")
         if not np.isfinite([self.lon, self.lat, self.height_m or 0]).all():
             raise InputError("the camera's position and height must be finite")
-        told = frozenset(self.told) & _TELLABLE
+        told = frozenset(self.told) & _MEASURABLE
         object.__setattr__(self, "rotation", rotation)
         object.__setattr__(self, "told", told - {"height"} if self.height_m is None else told)
 

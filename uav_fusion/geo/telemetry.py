@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from uav_fusion.errors import InputError
 from uav_fusion.geo.camera import Camera
-from uav_fusion.geo.local_frame import fix_problem
+from uav_fusion.geo.local_frame import METRES_PER_DEGREE, fix_problem
 from uav_fusion.geo.pose import OPTICAL_TO_FLU, Pose, camera_rotation
 from uav_fusion.geo.side_looking import to_ground_range
 from uav_fusion.geo.timeline import Timeline
@@ -27,7 +27,6 @@ _NO_FIX = -1
 _MAX_SPEED_M_S = 150
 _MAX_STEP_M = 200
 _LAUNCH_RADIUS_M = 30
-_METRES_PER_DEGREE = 111_320
 
 
 def footprint_json(stamp_ns: int, corners: ArrayLike) -> str:
@@ -221,12 +220,12 @@ def _unit(quaternion: Sequence[float], topic: str) -> np.ndarray | str:
     return np.array(quaternion, float) / length if abs(length - 1) < 0.1 else f"{topic} holds no orientation"
 
 
-def _wrapped(lonlat: np.ndarray) -> np.ndarray:
+def _wrap_longitude(lonlat: np.ndarray) -> np.ndarray:
     return lonlat - (360 * round(lonlat[0] / 360), 0)
 
 
 def _distance_m(start: np.ndarray, end: np.ndarray) -> float:
-    east, north = _wrapped(end - start) * _METRES_PER_DEGREE
+    east, north = _wrap_longitude(end - start) * METRES_PER_DEGREE
     return math.hypot(east * math.cos(math.radians(end[1])), north)
 
 
@@ -237,7 +236,7 @@ def _reachable(start: tuple[int, np.ndarray] | None, end: tuple[int, np.ndarray]
 
 
 def _blend_lonlat(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
-    return _wrapped(first + share * _wrapped(second - first))
+    return _wrap_longitude(first + share * _wrap_longitude(second - first))
 
 
 def _blend_heights(first: float, second: float, share: float) -> float:

@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from uav_fusion.errors import InputError
 from uav_fusion.geo.camera import Camera, checked_size
+from uav_fusion.geo.homography import corner_pixels, transform_points
 from uav_fusion.geo.local_frame import LocalFrame, as_points, fix_problem
 from uav_fusion.geo.pose import Pose
 
@@ -22,11 +23,6 @@ MAX_TILT_DEG = 60
 MAX_SIDE_M = 5000
 # Beyond this angle from straight down, a degree of attitude error moves the ground by over half the height.
 _MAX_RAY_DEG = 80
-
-
-def corner_pixels(size: tuple[int, int]) -> np.ndarray:
-    """An image's outer corners: top left, bottom left, bottom right, top right."""
-    return np.array([[0, 0], [0, size[1]], size, [size[0], 0]]) - 0.5
 
 
 class View(ABC):
@@ -162,18 +158,13 @@ class GroundView(View):
         return self._frame
 
     def _to_metres(self, pixels: np.ndarray) -> np.ndarray:
-        return _projected(self._homography, pixels)
+        return transform_points(self._homography, pixels, "nan")
 
     def _from_metres(self, metres: np.ndarray) -> np.ndarray:
-        return _projected(self._inverse, metres)
+        return transform_points(self._inverse, metres, "nan")
 
     def to_dict(self) -> dict[str, Any]:
         return {"kind": "ground", "size": list(self.size), "corners": self.corners.round(10).tolist()}
-
-
-def _projected(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
-    mapped = points @ homography[:, :2].T + homography[:, 2]
-    return mapped[:, :2] / np.where(mapped[:, 2:] > 1e-9, mapped[:, 2:], np.nan)
 
 
 def view_from_dict(members: Any) -> View:
@@ -225,3 +216,7 @@ def _grid(size: tuple[int, int]) -> np.ndarray:
 
 def _inside(pixels: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     return np.asarray(((pixels >= -1) & (pixels <= size)).all(axis=1))
+
+
+def has_fix(view: View) -> bool:
+    return not isinstance(view, CameraView) or not fix_problem(view.pose.lon, view.pose.lat)

@@ -67,10 +67,10 @@ def to_uint8(image: np.ndarray) -> np.ndarray:
         return image
     if image.dtype.kind == "c":
         image = np.abs(image)
-    return stretched(image, valid_mask(image), (0.1, 99.9))
+    return stretch(image, valid_mask(image), (0.1, 99.9))
 
 
-def stretched(values: np.ndarray, valid: np.ndarray, percentiles: tuple[float, float]) -> np.ndarray:
+def stretch(values: np.ndarray, valid: np.ndarray, percentiles: tuple[float, float]) -> np.ndarray:
     """The range between two percentiles of the valid values, spread over 1..255. No-data becomes 0."""
     step = max(1, int(np.sqrt(np.count_nonzero(valid) / 2**16)))
     sample = values[::step, ::step][valid[::step, ::step]]

@@ -40,11 +40,11 @@ def read_image(path: str | os.PathLike[str], *, kind: str | None = None) -> Imag
         from uav_fusion.imaging.geotiff import read_tiff
 
         return ImageFile(*read_tiff(path, kind))
-    pixels = checked_image(_decoded(path), str(path))
+    pixels = checked_image(_decode(path), str(path))
     return ImageFile(pixels, None, "grey" if pixels.ndim == 2 else "red, green and blue")
 
 
-def _decoded(path: Path) -> np.ndarray:
+def _decode(path: Path) -> np.ndarray:
     data = path.read_bytes()
     try:
         with warnings.catch_warnings():
@@ -77,3 +77,9 @@ def write_image(path: str | os.PathLike[str], picture: np.ndarray) -> None:
     stored = picture if picture.ndim == 2 else np.ascontiguousarray(picture[..., ::-1])
     quality = [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY] if path.suffix.lower() in (".jpg", ".jpeg") else []
     path.write_bytes(cv2.imencode(path.suffix, stored, quality)[1].tobytes())
+
+
+def encode_jpeg(picture: np.ndarray, quality: int) -> bytes:
+    """From 8-bit grey, RGB, or RGBA whose alpha is dropped."""
+    stored = picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2BGR)
+    return cv2.imencode(".jpg", stored, (cv2.IMWRITE_JPEG_QUALITY, quality))[1].tobytes()

@@ -28,13 +28,13 @@ class Georeference:
 
     def to_ground(self, pixels: np.ndarray, crs: str = WGS84) -> np.ndarray:
         """N×2 pixels as (x, y) in `crs`: by default, longitude and latitude."""
-        return _reprojected(
+        return _reproject(
             np.asarray(pixels) @ self.transform[:2, :2].T + self.transform[:2, 2], self.crs, crs
         )
 
     def to_pixels(self, points: np.ndarray, crs: str = WGS84) -> np.ndarray:
         """The inverse of `to_ground`."""
-        offsets = _reprojected(np.asarray(points), crs, self.crs) - self.transform[:2, 2]
+        offsets = _reproject(np.asarray(points), crs, self.crs) - self.transform[:2, 2]
         return offsets @ np.linalg.inv(self.transform[:2, :2]).T
 
     def gsd_m(self, size: tuple[int, int]) -> float:
@@ -53,7 +53,7 @@ class Georeference:
         return Georeference(self.crs, self.transform @ to_old_pixels, points)
 
 
-def _reprojected(points: np.ndarray, source: str, target: str) -> np.ndarray:
+def _reproject(points: np.ndarray, source: str, target: str) -> np.ndarray:
     if source == target:
         return points
     from pyproj import Transformer

@@ -24,7 +24,7 @@ _SENTINEL_2_BAND_COUNTS = (12, 13)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
+def _open(path: Path) -> Iterator[rasterio.DatasetReader]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
@@ -36,7 +36,7 @@ def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
 
 def tiff_layout(path: Path) -> tuple[tuple[int, int], Georeference | None]:
     """A TIFF's (width, height) and georeference, without reading its pixels."""
-    with _opened(path) as dataset:
+    with _open(path) as dataset:
         return (dataset.width, dataset.height), _georeference(dataset)
 
 
@@ -44,7 +44,7 @@ def read_tiff(
     path: Path, kind: str | None = None, window: tuple[int, int, int, int] | None = None
 ) -> tuple[np.ndarray, Georeference | None, str]:
     """The pixels, georeference and a note of the bands used, of the file or a (x, y, width, height)."""
-    with _opened(path) as dataset:
+    with _open(path) as dataset:
         x, y, width, height = window or (0, 0, dataset.width, dataset.height)
         check_size(width, height, str(path))
         bands = _chosen_bands(dataset, kind)
@@ -53,12 +53,9 @@ def read_tiff(
         if georeference:
             georeference = georeference.regridded(np.array([[1.0, 0, x], [0, 1, y], [0, 0, 1]]))
         names = [dataset.descriptions[band - 1] for band in bands]
-        note = f"band{'s' * (len(bands) > 1)} {', '.join(map(str, bands))} of {dataset.count}"
-        return (
-            checked_image(pixels, str(path)),
-            georeference,
-            note + (f" ({', '.join(names)})" if all(names) else ""),
-        )
+        note = f"{'bands' if len(bands) > 1 else 'band'} {', '.join(map(str, bands))} of {dataset.count}"
+        note += f" ({', '.join(names)})" if all(names) else ""
+        return checked_image(pixels, str(path)), georeference, note
 
 
 def _chosen_bands(dataset: rasterio.DatasetReader, kind: str | None) -> list[int]:

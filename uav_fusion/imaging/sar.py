@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from uav_fusion.errors import InputError
-from uav_fusion.imaging.arrays import checked_image, stretched, valid_mask
+from uav_fusion.imaging.arrays import checked_image, stretch, valid_mask
 from uav_fusion.settings.fusion import SAR_SCALES
 
 SCALES = SAR_SCALES
@@ -62,10 +62,10 @@ def sar_to_uint8(image: np.ndarray, scale: str = "auto") -> np.ndarray:
     if scale == "display" and pixels.dtype == np.uint8:
         return cv2.max(pixels, valid.view(np.uint8))
     if scale in ("display", "db"):
-        return stretched(pixels, valid, _SHOWN_PERCENTILES)
+        return stretch(pixels, valid, _SHOWN_PERCENTILES)
     echo = valid & (pixels > 0)
     logarithm = np.log(pixels, out=np.zeros(pixels.shape, np.float32), where=echo, dtype=np.float32)
-    return cv2.max(stretched(logarithm, echo, _SHOWN_PERCENTILES), valid.view(np.uint8))
+    return cv2.max(stretch(logarithm, echo, _SHOWN_PERCENTILES), valid.view(np.uint8))
 
 
 def lee_filter(picture: np.ndarray, window_px: int = 5) -> np.ndarray:

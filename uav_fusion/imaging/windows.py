@@ -13,10 +13,10 @@ from uav_fusion.errors import InputError
 from uav_fusion.imaging.arrays import valid_mask
 from uav_fusion.imaging.files import read_image
 from uav_fusion.imaging.georeference import Georeference
-from uav_fusion.imaging.resizing import reduced, size_of
+from uav_fusion.imaging.resizing import shrink_to, size_of
 from uav_fusion.imaging.sar import infer_scale, sar_to_uint8
 
-Box = tuple[int, int, int, int]
+PixelBox = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels; the last two are just outside."""
 
 _WHOLE_PIXELS = 16_000_000
@@ -28,8 +28,8 @@ _PATCH_PX = 256
 class Window:
     """The cores of an image's windows tile it. `box` is the core with a margin around it."""
 
-    core: Box
-    box: Box
+    core: PixelBox
+    box: PixelBox
 
 
 def windows(size: tuple[int, int], side_px: int, margin_px: int, multiple_px: int = 1) -> list[Window]:
@@ -40,19 +40,9 @@ def windows(size: tuple[int, int], side_px: int, margin_px: int, multiple_px: in
         starts = (round(index * length / count / multiple_px) * multiple_px for index in range(count))
         return list(pairwise([*starts, length]))
 
-    return [
-        Window(
-            (left, top, right, bottom),
-            (
-                max(left - margin_px, 0),
-                max(top - margin_px, 0),
-                min(right + margin_px, size[0]),
-                min(bottom + margin_px, size[1]),
-            ),
-        )
-        for top, bottom in spans(size[1])
-        for left, right in spans(size[0])
-    ]
+    cores = [(left, top, right, bottom) for top, bottom in spans(size[1]) for left, right in spans(size[0])]
+    boxes = np.clip(np.add(cores, np.multiply((-1, -1, 1, 1), margin_px)), 0, (*size, *size))
+    return [Window(core, tuple(box)) for core, box in zip(cores, boxes.tolist(), strict=True)]
 
 
 class Raster:
@@ -79,16 +69,16 @@ class Raster:
         self._whole = self.sample = file.pixels
         self.size, self.georeference = size_of(file.pixels), file.georeference
 
-    def optical(self, box: Box, step: int = 1) -> np.ndarray:
+    def optical(self, box: PixelBox, step: int = 1) -> np.ndarray:
         """A part in 8 bits and `step` times smaller, with no-data as 0. All parts share one stretch."""
-        return np.concatenate([_averaged(self._toned(strip), step) for strip in self._strips(box, step)])
+        return np.concatenate([_average(self._to_uint8(strip), step) for strip in self._strips(box, step)])
 
-    def sar(self, box: Box, step: int = 1, scale: str = "auto") -> np.ndarray:
+    def sar(self, box: PixelBox, step: int = 1, scale: str = "auto") -> np.ndarray:
         """The same for SAR. Each part has its own stretch, and keeps its speckle."""
         strips = [strip[step // 2 :: step, step // 2 :: step].copy() for strip in self._strips(box, step)]
         return sar_to_uint8(np.concatenate(strips), infer_scale(self.sample) if scale == "auto" else scale)
 
-    def _strips(self, box: Box, step: int) -> Iterator[np.ndarray]:
+    def _strips(self, box: PixelBox, step: int) -> Iterator[np.ndarray]:
         """The box from top to bottom, less the rows and columns that fill no whole step."""
         left, top, right, bottom = box
         right, bottom = right - (right - left) % step, bottom - (bottom - top) % step
@@ -103,7 +93,7 @@ class Raster:
         low, high = np.percentile(values, (0.1, 99.9)) if values.size else (0, 0)
         return float(low), float(high)
 
-    def _toned(self, pixels: np.ndarray) -> np.ndarray:
+    def _to_uint8(self, pixels: np.ndarray) -> np.ndarray:
         if pixels.dtype == np.uint8:
             return pixels
         if pixels.dtype.kind == "c":
@@ -113,7 +103,7 @@ class Raster:
         picture[~valid] = 0
         return picture
 
-    def _pixels(self, box: Box) -> np.ndarray:
+    def _pixels(self, box: PixelBox) -> np.ndarray:
         left, top, right, bottom = box
         if self._whole is not None:
             return self._whole[top:bottom, left:right]
@@ -129,5 +119,5 @@ class Raster:
         return np.hstack([patch for patch in patches if valid_mask(patch).any()] or patches[:1])
 
 
-def _averaged(picture: np.ndarray, step: int) -> np.ndarray:
-    return picture if step == 1 else reduced(picture, max(picture.shape[:2]) // step)
+def _average(picture: np.ndarray, step: int) -> np.ndarray:
+    return picture if step == 1 else shrink_to(picture, max(picture.shape[:2]) // step)

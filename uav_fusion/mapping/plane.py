@@ -7,8 +7,10 @@ import shapely
 
 from uav_fusion.geo import LocalFrame
 
-Box = tuple[float, float, float, float]
+Bounds = tuple[float, float, float, float]
 """West, south, east and north edges."""
+Square = tuple[int, int]
+"""The column and row of a tile or a cell. Rows count northwards."""
 
 # Further than this from the first frame, a frame is of another mission, or its fix is wrong.
 MAX_REACH_M = 200_000
@@ -28,12 +30,12 @@ class Plane(LocalFrame):
 
     @property
     def crs(self) -> str:
-        return f"+proj=utm +zone={self._zone}{' +south' * (self.lat < 0)} +datum=WGS84 +units=m"
+        return f"+proj=utm +zone={self._zone}{' +south' if self.lat < 0 else ''} +datum=WGS84 +units=m"
 
     def reaches(self, metres: np.ndarray) -> bool:
         return bool(np.linalg.norm(metres - self.to_metres((self.lon, self.lat))) <= MAX_REACH_M)
 
-    def lonlat_box(self, box: Box) -> list[float]:
+    def lonlat_box(self, box: Bounds) -> list[float]:
         """The degrees that take in `box`. Across the antimeridian, the east edge is above 180."""
         lon, lat = self.to_lonlat(shapely.get_coordinates(shapely.box(*box))).T
         lon = self.lon + (lon - self.lon + 180) % 360 - 180
@@ -42,7 +44,7 @@ class Plane(LocalFrame):
 
 
 @dataclass(frozen=True)
-class Grid:
+class GroundGrid:
     """North-up square pixels, from the outer corner (`west`, `north`). `size` is (width, height)."""
 
     west: float
@@ -51,7 +53,7 @@ class Grid:
     size: tuple[int, int]
 
     @classmethod
-    def around(cls, box: Box, gsd_m: float, multiple: int = 1) -> "Grid":
+    def around(cls, box: Bounds, gsd_m: float, multiple: int = 1) -> "GroundGrid":
         """All grids of one `gsd_m` share their pixels. Their edges lie on a `multiple` of pixels."""
         step = gsd_m * multiple
         (west, south), (east, north) = np.floor(np.divide(box[:2], step)), np.ceil(np.divide(box[2:], step))
@@ -59,7 +61,7 @@ class Grid:
         return cls(west * step, north * step, gsd_m, size)
 
     @property
-    def box(self) -> Box:
+    def box(self) -> Bounds:
         width_m, height_m = self.size[0] * self.gsd_m, self.size[1] * self.gsd_m
         return self.west, self.north - height_m, self.west + width_m, self.north
 
@@ -73,13 +75,13 @@ class Grid:
         step = self.gsd_m
         return np.array([[step, 0, self.west + step / 2], [0, -step, self.north - step / 2], [0, 0, 1]])
 
-    def part(self, box: Box) -> tuple[tuple[slice, slice], "Grid"]:
+    def part(self, box: Bounds) -> tuple[tuple[slice, slice], "GroundGrid"]:
         """The rows and columns that `box` touches, and their grid, which may be empty."""
         corners = self.to_pixels(np.array([(box[0], box[3]), (box[2], box[1])])) + 0.5
         (left, top), (right, bottom) = (
             np.clip([np.floor(corners[0]), np.ceil(corners[1])], 0, self.size).astype(int).tolist()
         )
-        part = Grid(
+        part = GroundGrid(
             self.west + left * self.gsd_m,
             self.north - top * self.gsd_m,
             self.gsd_m,
@@ -94,39 +96,33 @@ class Grid:
         return (metres - (self.west, self.north)) / (self.gsd_m, -self.gsd_m) - 0.5
 
 
-def grown(box: Box, margin_m: float) -> Box:
+def grow(box: Bounds, margin_m: float) -> Bounds:
     return box[0] - margin_m, box[1] - margin_m, box[2] + margin_m, box[3] + margin_m
 
 
-def joined(first: Box, second: Box) -> Box:
-    return (
-        min(first[0], second[0]),
-        min(first[1], second[1]),
-        max(first[2], second[2]),
-        max(first[3], second[3]),
-    )
+def enclose(first: Bounds, second: Bounds) -> Bounds:
+    wests, souths, easts, norths = zip(first, second, strict=True)
+    return min(wests), min(souths), max(easts), max(norths)
 
 
-def squares_under(box: Box, side_m: float) -> list[tuple[int, int]]:
-    """The (column, row) of each square that `box` touches. Rows count northwards."""
+def squares_under(box: Bounds, side_m: float) -> list[Square]:
     west, south, east, north = (int(edge // side_m) for edge in box)
     return [(column, row) for row in range(south, north + 1) for column in range(west, east + 1)]
 
 
-def squares_touched(shape: shapely.Geometry, side_m: float) -> list[tuple[int, int]]:
+def squares_touched(shape: shapely.Geometry, side_m: float) -> list[Square]:
     squares = squares_under(shape.bounds, side_m)
-    touched = shapely.intersects(
-        shape, shapely.box(*np.transpose([square_box(square, side_m) for square in squares]))
-    )
+    boxes = shapely.box(*np.transpose([square_box(square, side_m) for square in squares]))
+    touched = shapely.intersects(shape, boxes)
     return [square for square, is_touched in zip(squares, touched, strict=True) if is_touched]
 
 
-def z_order(square: tuple[int, int]) -> int:
+def z_order(square: Square) -> int:
     """A sort key that keeps neighbouring squares together, so that their frames are loaded once."""
     x, y = (int(f"{index + 2**31:b}", 4) for index in square)
     return 2 * y + x
 
 
-def square_box(square: tuple[int, int], side_m: float) -> Box:
+def square_box(square: Square, side_m: float) -> Bounds:
     column, row = square
     return column * side_m, row * side_m, (column + 1) * side_m, (row + 1) * side_m

@@ -10,7 +10,7 @@ from uav_fusion.elements import Element
 from uav_fusion.errors import InputError
 from uav_fusion.imaging.arrays import checked_image, to_uint8
 from uav_fusion.imaging.resizing import size_of
-from uav_fusion.objects.search import Search, grid_of
+from uav_fusion.objects.search import ObjectSearch, grid_of
 from uav_fusion.objects.shapes import mask_of
 from uav_fusion.settings.objects import ObjectSettings
 
@@ -53,9 +53,9 @@ def detect(
     `gsd_m` is metres per pixel. Walls are snapped to `lines` (N×4, as from `segment`), which are found
     here if not given. `options` are those of `ObjectSettings`, such as `method="rules"`.
     """
-    search = Search.planned(gsd_m, ObjectSettings.of(options))
+    search = ObjectSearch.plan(gsd_m, ObjectSettings.of(options))
     picture = to_uint8(checked_image(image))
-    elements = search.searched(grid_of(picture, search.gsd_m), _checked_lines(lines)).elements
+    elements = search.run(grid_of(picture, search.gsd_m), _checked_lines(lines)).elements
     facts = (search.gsd_m, search.gsd_assumed, search.method, search.classes, search.notes)
     return Detection(elements, size_of(picture), *facts)
 

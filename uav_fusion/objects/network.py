@@ -1,9 +1,9 @@
-"""Run the building and road network, in ONNX Runtime or else in OpenCV."""
+"""Run the building and road network in ONNX Runtime."""
 
 import threading
-from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from uav_fusion.errors import InputError
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.imaging.windows import windows
-from uav_fusion.objects import onnx_bytes
 
 SHIPPED_MODEL = Path(__file__).with_name("buildings_roads.onnx")
 BUILDING, ROAD, OUTLINE = range(3)
@@ -23,28 +22,23 @@ _STRIDE_PX = 16
 _TILE_PX, _MARGIN_PX = 1024, 64
 _GPU_PROVIDERS = ("CUDA", "ROCM", "MIGraphX", "Dml")
 
-_Run = Callable[[np.ndarray], np.ndarray]
 _loading = threading.Lock()
 
 
 class Network:
-    """A loaded model, safe to share between threads. `note` is empty unless it runs in OpenCV."""
+    """A loaded model, safe to share between threads."""
 
     def __init__(self, path: Path) -> None:
         model = path.read_bytes()
         try:
-            facts = onnx_bytes.metadata(model)
+            self._session = _session(model)
+            facts = self._session.get_modelmeta().custom_metadata_map
             if facts.get("format_version") != _FORMAT_VERSION:
                 raise ValueError(
                     f"its format_version is {facts.get('format_version')}, not {_FORMAT_VERSION}"
                 )
             self.building_gsd_m, self.road_gsd_m = float(facts["building_gsd_m"]), float(facts["road_gsd_m"])
-            try:
-                self._run, self.note = _in_onnx_runtime(model), ""
-            except ImportError:
-                self._run = _in_opencv(model)
-                self.note = "onnxruntime is not installed, so the network runs in OpenCV"
-        except Exception as error:  # The runtimes' errors share no narrower base.
+        except Exception as error:  # The runtime's errors share no narrower base.
             cause = " ".join(str(error).split())
             raise InputError(f"{path} is not a model that can be run here: {cause}") from error
 
@@ -67,7 +61,8 @@ class Network:
         padded = cv2.copyMakeBorder(
             picture, 0, -height % _STRIDE_PX, 0, -width % _STRIDE_PX, cv2.BORDER_REFLECT
         )
-        return self._run(cv2.dnn.blobFromImage(padded, 1 / _SPREAD, mean=(_MEAN,) * 3))[0]
+        blob = cv2.dnn.blobFromImage(padded, 1 / _SPREAD, mean=(_MEAN,) * 3)
+        return self._session.run(None, {"picture": blob})[0][0]
 
 
 def load_network(model: str = "") -> Network:
@@ -85,7 +80,7 @@ def _loaded(path: Path, _changed_ns: int) -> Network:
     return Network(path)
 
 
-def _in_onnx_runtime(model: bytes) -> _Run:
+def _session(model: bytes) -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
@@ -96,17 +91,4 @@ def _in_onnx_runtime(model: bytes) -> _Run:
     options.log_severity_level = 3
     wanted = [f"{name}ExecutionProvider" for name in (*_GPU_PROVIDERS, "CPU")]
     providers = [name for name in wanted if name in onnxruntime.get_available_providers()]
-    session = onnxruntime.InferenceSession(model, options, providers)
-    return lambda blob: session.run(None, {"picture": blob})[0]
-
-
-def _in_opencv(model: bytes) -> _Run:
-    net = cv2.dnn.readNetFromONNX(np.frombuffer(onnx_bytes.in_float32(model), np.uint8))
-    lock = threading.Lock()
-
-    def run(blob: np.ndarray) -> np.ndarray:
-        with lock:
-            net.setInput(blob)
-            return net.forward().copy()
-
-    return run
+    return onnxruntime.InferenceSession(model, options, providers)

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from uav_fusion.elements import Element
-from uav_fusion.imaging.resizing import reduced, size_change, size_of
+from uav_fusion.imaging.resizing import shrink_to, size_change, size_of
 from uav_fusion.imaging.sar import sar_to_uint8
-from uav_fusion.objects.shapes import frame_box, moved, pixels_in, polygons_of, with_properties
+from uav_fusion.objects.shapes import frame_box, pixels_in, polygons_of, transform_elements, with_properties
 from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
 
 # Walls answer from their foot and roofs lean towards the radar, so the echo lies around the outline.
@@ -45,7 +45,7 @@ def built_up_areas(sar: np.ndarray, gsd_m: float | None = None) -> list[Element]
     """Polygons of class `built_up`, in the image's pixels, where strong echoes crowd together."""
     gsd_m = checked_gsd_m(gsd_m) or ObjectSettings().assumed_gsd_m
     picture = sar_to_uint8(sar)
-    small = reduced(picture, max(1, round(max(picture.shape) * gsd_m)))
+    small = shrink_to(picture, max(1, round(max(picture.shape) * gsd_m)))
     if min(small.shape) < 8 or not small.any():
         return []
     gsd_m *= picture.shape[1] / small.shape[1]
@@ -60,7 +60,7 @@ def built_up_areas(sar: np.ndarray, gsd_m: float | None = None) -> list[Element]
             confidence = float(np.clip(0.25 + 2 * density[window][inside].mean(), 0, 0.9))
             properties = {"area_m2": round(polygon.area * gsd_m**2, 1), "cut": polygon.intersects(rim)}
             areas.append(Element(polygon.simplify(1.5), "built_up", confidence, properties))
-    return moved(areas, size_change(size_of(small), size_of(picture)))
+    return transform_elements(areas, size_change(size_of(small), size_of(picture)))
 
 
 def _brightness(picture: np.ndarray) -> np.ndarray:

@@ -9,22 +9,22 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_fusion.elements import Element
 from uav_fusion.errors import InputError
+from uav_fusion.geo.homography import transform_points
 from uav_fusion.imaging.arrays import valid_mask
 from uav_fusion.imaging.resizing import size_of
-from uav_fusion.objects.buildings import building_blobs, building_elements
-from uav_fusion.objects.grid import Grid
+from uav_fusion.lines import segment
+from uav_fusion.objects.buildings.footprints import building_blobs, building_elements
+from uav_fusion.objects.grid import ImageGrid
 from uav_fusion.objects.network import BUILDING, OUTLINE, ROAD, Network, load_network
-from uav_fusion.objects.roads import road_elements
+from uav_fusion.objects.roads.tracing import road_elements
 from uav_fusion.objects.rules import find_by_rules
 from uav_fusion.objects.shapes import (
     frame_box,
-    moved,
-    moved_points,
     polygon_parts,
     polygons_of,
+    transform_elements,
     with_properties,
 )
-from uav_fusion.segmentation import segment
 from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
 
 # Past these, a house or a road is only a few pixels wide.
@@ -40,7 +40,7 @@ _Parts = tuple[list[Element], np.ndarray, list[Element]]
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class FoundObjects:
     """Buildings, then roads. `roofs` is the chance of a roof in the pixels that the search works in."""
 
     elements: list[Element]
@@ -51,10 +51,10 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Search:
+class ObjectSearch:
     """How pictures of one pixel size are searched. `notes` are what the user should be told about that.
 
-    With a `glance_gsd_m` the network runs only once, at that pixel size, which is quicker and less exact.
+    With a `single_pass_gsd_m` the network runs once, at that pixel size: quicker, and less exact.
     """
 
     gsd_m: float
@@ -62,10 +62,10 @@ class Search:
     network: Network | None
     min_confidence: float
     notes: tuple[str, ...]
-    glance_gsd_m: float = 0
+    single_pass_gsd_m: float = 0
 
     @classmethod
-    def planned(cls, gsd_m: float | None, settings: ObjectSettings) -> "Search":
+    def plan(cls, gsd_m: float | None, settings: ObjectSettings) -> "ObjectSearch":
         given, network, notes = checked_gsd_m(gsd_m), None, []
         used = given or settings.assumed_gsd_m
         if not given:
@@ -78,12 +78,11 @@ class Search:
         if settings.method != "rules":
             try:
                 network = load_network(settings.model)
-                notes.append(network.note)
             except InputError as error:
                 if settings.method == "network" or settings.model:
                     raise
                 notes.append(f"the rules are used, since {error}")
-        return cls(used, not given, network, settings.min_confidence, tuple(filter(None, notes)))
+        return cls(used, not given, network, settings.min_confidence, tuple(notes))
 
     @property
     def method(self) -> str:
@@ -102,56 +101,60 @@ class Search:
         if not self.network:
             return _RULES_GSD_M[self.classes[0]]
         finest_m = self.network.building_gsd_m if "building" in self.classes else self.network.road_gsd_m
-        return max(finest_m, self.glance_gsd_m)
+        return max(finest_m, self.single_pass_gsd_m)
 
-    def searched(self, image: Grid, lines: np.ndarray | None = None) -> Found:
+    def run(self, image: ImageGrid, lines: np.ndarray | None = None) -> FoundObjects:
         """Search a picture whose `to_image` is the identity. Walls are snapped to `lines`, or to its own."""
         detail = image.at(self.working_gsd_m)
         if not self.classes or min(detail.valid.shape) < _SMALLEST_SIDE_PX or _is_blank(detail):
-            return Found([], np.zeros(detail.valid.shape, np.float32))
+            return FoundObjects([], np.zeros(detail.valid.shape, np.float32))
         seen = _seen(detail, size_of(image.picture))
         blobs, roofs, roads = (
-            _by_network(self.network, detail, seen, once=bool(self.glance_gsd_m))
+            _by_network(self.network, detail, seen, once=bool(self.single_pass_gsd_m))
             if self.network
             else _by_rules(image, detail, seen)
         )
         buildings = []
         if blobs and "building" in self.classes:
             buildings = building_elements(blobs, _lines(image) if lines is None else lines, image.gsd_m, seen)
-        return Found(
+        return FoundObjects(
             [element for element in buildings + roads if element.confidence >= self.min_confidence], roofs
         )
 
 
-def grid_of(picture: np.ndarray, gsd_m: float) -> Grid:
+def grid_of(picture: np.ndarray, gsd_m: float) -> ImageGrid:
     rgb = picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
-    return Grid(rgb, valid_mask(picture), gsd_m, np.eye(3))
+    return ImageGrid(rgb, valid_mask(picture), gsd_m, np.eye(3))
 
 
-def _is_blank(grid: Grid) -> bool:
+def _is_blank(grid: ImageGrid) -> bool:
     return not grid.valid.any() or cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))[1].max() < 1
 
 
-def _seen(grid: Grid, size: tuple[int, int]) -> BaseGeometry:
+def _seen(grid: ImageGrid, size: tuple[int, int]) -> BaseGeometry:
     """The frame without its no-data, in the image's pixels. Black specks at the border are only shadows."""
     seen = frame_box(size)
     if not grid.valid.all():
         blanks = [part for part in polygons_of(~grid.valid) if part.area * grid.gsd_m**2 > 50]
         blank = shapely.union_all([part.buffer(1, join_style="mitre").simplify(1) for part in blanks])
-        seen = seen.difference(shapely.transform(blank, lambda points: moved_points(points, grid.to_image)))
+        seen = seen.difference(
+            shapely.transform(blank, lambda points: transform_points(grid.to_image, points))
+        )
     shapely.prepare(seen)
     return seen
 
 
-def _lines(image: Grid) -> np.ndarray:
+def _lines(image: ImageGrid) -> np.ndarray:
     grid = image.at(max(image.gsd_m, _LINE_GSD_M))
-    return moved_points(segment(grid.picture).lines.reshape(-1, 2), grid.to_image).reshape(-1, 4)
+    return transform_points(grid.to_image, segment(grid.picture).lines.reshape(-1, 2)).reshape(-1, 4)
 
 
-def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def network_maps(
+    network: Network, detail: ImageGrid, coarse: ImageGrid
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The chances of a roof and of a roof's edge on `detail`, and of a road on `coarse`."""
-    road, from_afar = network.probabilities(_levelled(coarse), ROAD, BUILDING)
-    picture = _levelled(detail)
+    road, from_afar = network.probabilities(_level(coarse), ROAD, BUILDING)
+    picture = _level(detail)
     roofs, outline, lanes = network.probabilities(picture, BUILDING, OUTLINE, ROAD)
     # Each view errs in other places: together they gain a point of IoU.
     turned = cv2.flip(network.probabilities(cv2.flip(picture, -1), BUILDING)[0], -1)
@@ -165,18 +168,17 @@ def network_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarr
     return roofs, outline, road * coarse.valid
 
 
-def _glanced_maps(network: Network, detail: Grid, coarse: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _single_pass_maps(
+    network: Network, detail: ImageGrid, coarse: ImageGrid
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`network_maps` from a single pass."""
-    roofs, outline, road = network.probabilities(_levelled(detail), BUILDING, OUTLINE, ROAD)
+    roofs, outline, road = network.probabilities(_level(detail), BUILDING, OUTLINE, ROAD)
     roofs *= (1 - road) * detail.valid
-    return (
-        roofs,
-        outline,
-        cv2.resize(road, size_of(coarse.valid), interpolation=cv2.INTER_AREA) * coarse.valid,
-    )
+    road = cv2.resize(road, size_of(coarse.valid), interpolation=cv2.INTER_AREA)
+    return roofs, outline, road * coarse.valid
 
 
-def _levelled(grid: Grid) -> np.ndarray:
+def _level(grid: ImageGrid) -> np.ndarray:
     """The picture with most of its cast, haze and exposure error taken out."""
     means, spreads = cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))
     gain = min((50 / (spreads.mean() + 1)) ** 0.7, 1.7)
@@ -184,21 +186,17 @@ def _levelled(grid: Grid) -> np.ndarray:
     return cv2.LUT(grid.picture, curves.clip(0, 255).astype(np.uint8)[None]) * grid.valid[..., None]
 
 
-def _by_network(network: Network, detail: Grid, seen: BaseGeometry, *, once: bool) -> _Parts:
+def _by_network(network: Network, detail: ImageGrid, seen: BaseGeometry, *, once: bool) -> _Parts:
     coarse = detail.at(network.road_gsd_m)
-    roofs, outline, road = (_glanced_maps if once else network_maps)(network, detail, coarse)
-    blobs = moved(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
+    roofs, outline, road = (_single_pass_maps if once else network_maps)(network, detail, coarse)
+    blobs = transform_elements(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
     return blobs, roofs, road_elements(road, coarse, detail, seen)
 
 
-def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> _Parts:
+def _by_rules(image: ImageGrid, detail: ImageGrid, seen: BaseGeometry) -> _Parts:
     found = find_by_rules(image.picture, image.gsd_m)
-    blobs = [
-        replace(region, shape=part)
-        for region in found.regions
-        if region.class_name == "building"
-        for part in polygon_parts(region.shape)
-    ]
+    houses = (region for region in found.regions if region.class_name == "building")
+    blobs = [replace(house, shape=part) for house in houses for part in polygon_parts(house.shape)]
     surfaces = [region for region in found.regions if region.class_name == "road"]
     roofs = _shares(found.buildings, detail)
     if not surfaces:
@@ -214,6 +212,6 @@ def _by_rules(image: Grid, detail: Grid, seen: BaseGeometry) -> _Parts:
     return blobs, roofs, roads
 
 
-def _shares(mask: np.ndarray, grid: Grid) -> np.ndarray:
+def _shares(mask: np.ndarray, grid: ImageGrid) -> np.ndarray:
     """How much of each of the grid's pixels a mask of the image covers."""
     return cv2.resize(mask.astype(np.float32), size_of(grid.picture), interpolation=cv2.INTER_AREA)

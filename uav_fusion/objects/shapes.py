@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_fusion.elements import Element
+from uav_fusion.elements import Element, shapes_of
+from uav_fusion.geo.homography import transform_points
 
 
 def frame_box(size: tuple[int, int]) -> shapely.Polygon:
@@ -66,15 +67,12 @@ def pixels_in(shape: BaseGeometry, size: tuple[int, int]) -> tuple[tuple[slice, 
     return (slice(top, bottom), slice(left, right)), inside
 
 
-def moved_points(points: np.ndarray, transform: np.ndarray) -> np.ndarray:
-    """N×2 points through an affine 3×3."""
-    return points @ transform[:2, :2].T + transform[:2, 2]
-
-
-def moved(elements: Sequence[Element], transform: np.ndarray) -> list[Element]:
-    """Elements through an affine 3×3."""
-    shapes = np.array([element.shape for element in elements], object)
-    shapes = shapely.transform(shapes, lambda points: moved_points(points, transform))
+def transform_elements(elements: Sequence[Element], transform: np.ndarray) -> list[Element]:
+    """Elements through a 3×3."""
+    if np.array_equal(transform, np.eye(3)):
+        return list(elements)
+    shapes = shapes_of(elements)
+    shapes = shapely.transform(shapes, lambda points: transform_points(transform, points))
     return [replace(element, shape=shape) for element, shape in zip(elements, shapes, strict=True)]
 
 

@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes around `pipeline`. Only this package imports rclpy."""
+"""Thin ROS 2 nodes around `onboard`, `fuser` and `station`. Only this package imports rclpy."""

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from uav_fusion.pipeline.health import Health
+from uav_fusion.messages.health import Health
 from uav_fusion.ros.heap import give_back_memory, settle
 from uav_fusion.ros.listener import Listener, qos
 from uav_fusion.ros.messages import diagnostic_status, header
@@ -17,16 +17,16 @@ from uav_fusion.ros.parameters import declare
 from uav_fusion.ros.peers import apply_peers
 from uav_fusion.settings.nodes import NodeSettings
 
-Group = TypeVar("Group", bound=NodeSettings)
+Own = TypeVar("Own", bound=NodeSettings)
 
 # How many keyframes, or their elements, wait for a subscriber that is slow or joins late.
 KEPT_MESSAGES = 64
 
 
-class BaseNode(Node, Generic[Group]):
+class BaseNode(Node, Generic[Own]):
     """Calls `prepare` in a thread, then `start` on the executor, and only then says that it is ready."""
 
-    def __init__(self, name: str, kind: type[Group]) -> None:
+    def __init__(self, name: str, kind: type[Own]) -> None:
         super().__init__(name)
         self.settings = declare(self, kind, self.retune)
         apply_peers(self.settings.peers)
@@ -55,7 +55,7 @@ class BaseNode(Node, Generic[Group]):
         """Stop the node's threads."""
         raise NotImplementedError
 
-    def retune(self, settings: Group) -> None:
+    def retune(self, settings: Own) -> None:
         self.settings = settings
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:

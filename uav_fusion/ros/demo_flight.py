@@ -3,16 +3,15 @@
 import itertools
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import String
 from tqdm import tqdm
 
-from uav_fusion.recordings.match import Match
+from uav_fusion.batch.demo_report import FlightLog
+from uav_fusion.messages.match import Match
 from uav_fusion.ros.base_node import KEPT_MESSAGES
 from uav_fusion.ros.lifetime import StopFlag
 from uav_fusion.ros.listener import qos
@@ -22,17 +21,6 @@ from uav_fusion.settings.config_file import NodePlan
 from uav_fusion.simulation import Drone
 
 _QUIET_S = 1.5
-
-
-@dataclass
-class FlightLog:
-    """`start_ns` is the stamp at which the drones' own time is zero."""
-
-    start_ns: int = 0
-    times_s: list[float] = field(default_factory=list)
-    matches: list[Match] = field(default_factory=list)
-    elements: deque[str] = field(default_factory=lambda: deque(maxlen=150))
-    fused_jpeg: bytes = b""
 
 
 class DemoFlight:
@@ -60,12 +48,8 @@ class DemoFlight:
         for name in others if not self._stop.raised else ():
             self._nodes.start(NodePlan("detector", name, on_board))
         topics = ["/ground_station/keyframes", *(f"/{name}/link/keyframes" for name in self._drones)]
-        self._spin_until(
-            lambda: (
-                all(drone.is_heard for drone in self._drones.values())
-                and all(map(self._node.count_subscribers, topics))
-            )
-        )
+        self._spin_until(lambda: all(drone.is_heard for drone in self._drones.values()))
+        self._spin_until(lambda: all(map(self._node.count_subscribers, topics)))
 
     def fly(self, seconds: float, rate_hz: float) -> None:
         """Fly for `seconds`, or for ever if 0, then wait for the last results."""

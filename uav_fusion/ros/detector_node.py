@@ -9,11 +9,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import String, UInt8MultiArray
 
-from uav_fusion.pipeline.health import Health, status_json
-from uav_fusion.pipeline.onboard import Onboard, warm_up
-from uav_fusion.pipeline.spool import Spool
-from uav_fusion.pipeline.uplink import Uplink
-from uav_fusion.recordings.keyframe import Keyframe
+from uav_fusion.link.spool import Spool
+from uav_fusion.link.uplink import Uplink
+from uav_fusion.messages.health import Health, status_json
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.onboard.detector import Detector, warm_up_detector
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.messages import bytes_message, header_of, jpeg_message
@@ -57,40 +57,40 @@ class DetectorNode(BaseNode[DetectorNodeSettings]):
         self._status = self.create_publisher(String, f"{self._link}/status", qos(1))
         spool = Spool(_spool_path(settings, drone), 60 * settings.spool_minutes * 125 * settings.link_kbit_s)
         self._uplink = Uplink(drone, settings.link_kbit_s, spool, DdsRadio(self, self._link))
-        self._onboard = Onboard(
+        self._detector = Detector(
             drone, settings, self._uplink, lambda text: self._elements.publish(String(data=text))
         )
         self._closing = threading.Event()
 
     def prepare(self) -> None:
-        warm_up(self.settings)
+        warm_up_detector(self.settings)
 
     def start(self) -> None:
-        feed(self, self._onboard, "", self.settings)
+        feed(self, self._detector, "", self.settings)
         self.listen(String, f"{self._link}/ack", lambda m: self._uplink.on_ack(m.data), depth=KEPT_MESSAGES)
         threading.Thread(target=self._send, name="uav_fusion link", daemon=True).start()
 
     def retune(self, settings: DetectorNodeSettings) -> None:
         super().retune(settings)
-        self._onboard.retune(settings)
+        self._detector.retune(settings)
         self._uplink.kbit_s = settings.link_kbit_s
 
     def report(self) -> list[Health]:
-        healths = [*self._onboard.healths(), self._uplink.health()]
+        healths = [*self._detector.healths(), self._uplink.health()]
         status = status_json(healths)
         self._uplink.charge(len(status))
         self._status.publish(String(data=status))
         return healths
 
     def close(self) -> None:
-        self._onboard.close()
+        self._detector.close()
         self._closing.set()
 
     def _send(self) -> None:
         while not self._closing.wait(_STEP_S):
             self._uplink.step()
         self._uplink.store()
-        made = sum(health.values.get("keyframes", 0) for health in self._onboard.healths())
+        made = sum(health.values.get("keyframes", 0) for health in self._detector.healths())
         backlog = self._uplink.health().values["backlog"]
         self.get_logger().info(
             f"made {made} keyframes; {backlog} frames wait in the spool for the next start"

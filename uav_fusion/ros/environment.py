@@ -61,3 +61,13 @@ def free_domain() -> int:
                 continue
         return domain
     raise InputError("every ROS domain from 20 to 99 is in use on this computer")
+
+
+def free_port(wanted: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", wanted)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        raise InputError(
+            f"port {wanted} cannot be used ({os.strerror(error.errno or 0)}); give another --port"
+        ) from error

@@ -5,18 +5,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import cv2
 import numpy as np
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from uav_fusion.pipeline import fuser, onboard
-from uav_fusion.pipeline.health import Health, status_json
-from uav_fusion.pipeline.relay import Relay
-from uav_fusion.recordings.keyframe import Keyframe
-from uav_fusion.recordings.match import Match
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.fuser.fuser import warm_up_fuser
+from uav_fusion.fuser.relay import Relay
+from uav_fusion.imaging.files import encode_jpeg
+from uav_fusion.messages.health import Health, status_json
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.match import Match
+from uav_fusion.messages.observation import Observation
+from uav_fusion.onboard.detector import warm_up_detector
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.markers import Markers
@@ -53,9 +54,9 @@ class FuserNode(BaseNode[FuserSettings]):
         self._left_out: set[str] = set()
 
     def prepare(self) -> None:
-        fuser.warm_up(self.settings)
+        warm_up_fuser(self.settings)
         if self.settings.source == "images":
-            onboard.warm_up(self.settings.detector)
+            warm_up_detector(self.settings.detector)
 
     def start(self) -> None:
         for drone in self.settings.drones:
@@ -122,9 +123,6 @@ class FuserNode(BaseNode[FuserSettings]):
         if picture is None:
             return
         stamped = header_of(match.reference)
-        jpeg = cv2.imencode(".jpg", cv2.cvtColor(picture, cv2.COLOR_RGB2BGR), (cv2.IMWRITE_JPEG_QUALITY, 90))[
-            1
-        ]
-        self._jpeg.publish(jpeg_message(jpeg.tobytes(), stamped))
+        self._jpeg.publish(jpeg_message(encode_jpeg(picture, 90), stamped))
         if self._image.get_subscription_count():
             self._image.publish(image_message(picture, stamped))

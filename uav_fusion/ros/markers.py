@@ -9,7 +9,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_fusion.geo import LocalFrame
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.messages.observation import Observation
 from uav_fusion.ros.messages import header
 
 # Red, green, blue, and the width in metres.

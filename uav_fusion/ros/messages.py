@@ -9,8 +9,8 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header, UInt8MultiArray
 
-from uav_fusion.pipeline.health import Health
-from uav_fusion.recordings.frames import FrameInfo
+from uav_fusion.messages.frame import FrameInfo
+from uav_fusion.messages.health import Health
 
 _ENCODINGS = {("uint8", 3): "rgb8", ("uint8", 2): "mono8", ("uint16", 2): "mono16", ("float32", 2): "32FC1"}
 
@@ -58,14 +58,11 @@ def bytes_message(data: bytes) -> UInt8MultiArray:
 
 
 def diagnostic_status(node_name: str, health: Health) -> DiagnosticStatus:
+    name = f"{node_name}: " + f"{health.drone} {health.stream}".lstrip()
+    values = [
+        KeyValue(key=key, value=str(value)) for key, value in health.values.items() if value is not None
+    ]
+    level = getattr(DiagnosticStatus, health.level.upper())
     return DiagnosticStatus(
-        level=getattr(DiagnosticStatus, health.level.upper()),
-        name=f"{node_name}: {health.drone} {health.stream}"
-        if health.drone
-        else f"{node_name}: {health.stream}",
-        hardware_id=health.drone,
-        message=health.message,
-        values=[
-            KeyValue(key=key, value=str(value)) for key, value in health.values.items() if value is not None
-        ],
+        level=level, name=name, hardware_id=health.drone, message=health.message, values=values
     )

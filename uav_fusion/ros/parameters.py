@@ -1,16 +1,14 @@
 """Settings as ROS parameters."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
 from uav_fusion.errors import InputError
-from uav_fusion.settings import Settings
 from uav_fusion.settings.nodes import node_settings
-
-Group = TypeVar("Group", bound=Settings)
+from uav_fusion.settings.schema import Group
 
 
 def declare(node: Node, kind: type[Group], on_change: Callable[[Group], None]) -> Group:

@@ -8,8 +8,8 @@ from typing import Any
 from tqdm import tqdm
 
 from uav_fusion.errors import InputError
-from uav_fusion.pipeline.bag_frames import IMAGE_TOPIC
-from uav_fusion.recordings.bags import Bag
+from uav_fusion.inputs.bag_frames import IMAGE_TOPIC
+from uav_fusion.inputs.bags import Bag
 from uav_fusion.ros.lifetime import StopFlag, ros_context
 
 # A subscriber is counted a moment before it can hear, and the others may be just behind it.

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any
 
-from uav_fusion.recordings.bags import IMAGE_TYPES, Record
+from uav_fusion.inputs.bags import IMAGE_TYPES, Record
 from uav_fusion.ros.environment import PROFILE_VARIABLES
 
 _NAME = "uav_fusion_doctor"
@@ -23,27 +23,20 @@ class Probe:
         self._rclpy, self._node = rclpy, rclpy.create_node(_NAME)
         time.sleep(_DISCOVERY_S)
         self._publishers = {
-            topic: publishers
+            topic: [p for p in self._node.get_publishers_info_by_topic(topic) if p.node_name != _NAME]
             for topic, _ in self._node.get_topic_names_and_types()
-            if (
-                publishers := [
-                    p for p in self._node.get_publishers_info_by_topic(topic) if p.node_name != _NAME
-                ]
-            )
         }
         self.types = {
             topic: publishers[0].topic_type
             for topic, publishers in self._publishers.items()
-            if not any(part in topic for part in _NO_INPUTS)
+            if publishers and not any(part in topic for part in _NO_INPUTS)
         }
 
     def description(self) -> str:
         distribution = os.environ.get("ROS_DISTRO", "ROS_DISTRO not set")
         profile = next((os.environ[name] for name in PROFILE_VARIABLES if name in os.environ), "")
-        middleware, domain = (
-            self._rclpy.get_rmw_implementation_identifier(),
-            self._node.context.get_domain_id(),
-        )
+        middleware = self._rclpy.get_rmw_implementation_identifier()
+        domain = self._node.context.get_domain_id()
         return f"{distribution}, domain {domain}, {middleware}, profile {profile}"
 
     def our_nodes(self) -> list[str]:
@@ -56,15 +49,13 @@ class Probe:
         """Each topic's QoS, and which of our nodes take it."""
         remarks = {}
         for topic in self.types:
-            publishers, subscribers = (
-                self._publishers[topic],
-                self._node.get_subscriptions_info_by_topic(topic),
-            )
+            publishers = self._publishers[topic]
+            subscribers = self._node.get_subscriptions_info_by_topic(topic)
             words = sorted({p.qos_profile.reliability.name.lower().replace("_", " ") for p in publishers})
-            words += ["transient local"] * any(
-                p.qos_profile.durability.name == "TRANSIENT_LOCAL" for p in publishers
-            )
-            words += [f"{len(publishers)} publishers"] * (len(publishers) > 1)
+            if any(p.qos_profile.durability.name == "TRANSIENT_LOCAL" for p in publishers):
+                words.append("transient local")
+            if len(publishers) > 1:
+                words.append(f"{len(publishers)} publishers")
             takers = {s.node_name for s in subscribers} & {"detector", "fuser"}
             remarks[topic] = ", ".join(words + [f"taken by a {name}" for name in sorted(takers)])
         return remarks
@@ -75,15 +66,9 @@ class Probe:
         host = next((bytes(p.endpoint_gid)[:4] for p in own if p.node_name == _NAME), None)
         if host is None or "fastrtps" not in self._rclpy.get_rmw_implementation_identifier():
             return set()
-        return {
-            topic
-            for topic, kind in self.types.items()
-            if kind in IMAGE_TYPES
-            and any(
-                (gid := bytes(p.endpoint_gid))[:2] == host[:2] and gid[:4] != host
-                for p in self._publishers[topic]
-            )
-        }
+        images = (topic for topic, kind in self.types.items() if kind in IMAGE_TYPES)
+        hosts = ((topic, bytes(p.endpoint_gid)[:4]) for topic in images for p in self._publishers[topic])
+        return {topic for topic, other in hosts if other[:2] == host[:2] and other != host}
 
     def records(self, topics: Collection[str], seconds: float) -> Iterator[Record]:
         """The messages on `topics` as they come, each with its time of arrival."""

@@ -6,9 +6,9 @@ from typing import Any
 
 from sensor_msgs.msg import CompressedImage, Image
 
-from uav_fusion.imaging.frame import SENSORS
-from uav_fusion.pipeline.intake import READINGS
-from uav_fusion.pipeline.onboard import Onboard
+from uav_fusion.imaging.sensors import SENSORS
+from uav_fusion.inputs.assembler import READINGS
+from uav_fusion.onboard.detector import Detector
 from uav_fusion.ros.base_node import BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.messages import message_class
@@ -17,8 +17,8 @@ from uav_fusion.settings.nodes import DetectorSettings
 _LOOK_FOR_TYPE_S = 0.5
 
 
-def feed(node: BaseNode, onboard: Onboard, prefix: str, settings: DetectorSettings) -> None:
-    """Pass the topics that the settings name to `onboard`. Relative names are under `prefix`."""
+def feed(node: BaseNode, detector: Detector, prefix: str, settings: DetectorSettings) -> None:
+    """Pass the topics that the settings name to `detector`. Relative names are under `prefix`."""
     transport = settings.transport
 
     def named(setting: str) -> str:
@@ -30,17 +30,17 @@ def feed(node: BaseNode, onboard: Onboard, prefix: str, settings: DetectorSettin
 
     def listen(sensor: str, kind: type, topic: str) -> None:
         def hand_over(message: Any) -> None:
-            onboard.on_image(sensor, message, now_ns(), replayed=listener.is_replayed)
+            detector.on_image(sensor, message, now_ns(), replayed=listener.is_replayed)
 
         listener = node.listen(kind, topic, hand_over)
 
     def on_telemetry(name: str, message: Any) -> None:
-        onboard.on_telemetry(name, message, now_ns())
+        detector.on_telemetry(name, message, now_ns())
 
     for sensor in SENSORS:
         # A remapping names the base topic, so the suffix is added after it is resolved.
         topic = node.resolve_topic_name(named(f"{sensor}_topic"))
-        onboard.expect(sensor, f"{topic}/compressed" if transport == "compressed" else topic)
+        detector.expect(sensor, f"{topic}/compressed" if transport == "compressed" else topic)
         if transport != "compressed":
             listen(sensor, Image, topic)
         if transport != "raw":

@@ -8,7 +8,7 @@ from sensor_msgs.msg import CameraInfo, Image, Imu, NavSatFix, NavSatStatus
 from std_msgs.msg import Float64, String
 
 from uav_fusion.geo import footprint_json
-from uav_fusion.pipeline.intake import TELEMETRY_TYPES
+from uav_fusion.inputs.assembler import TELEMETRY_TYPES
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.messages import header, image_message, message_class
 from uav_fusion.simulation import Drone

@@ -10,12 +10,12 @@ from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import String
 
 from uav_fusion.mapping import Mission
-from uav_fusion.pipeline.health import Health
-from uav_fusion.pipeline.station import TOPICS, Station
+from uav_fusion.messages.health import Health
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import StationSettings, is_namespace
+from uav_fusion.station.station import TOPICS, Station
 from uav_fusion.web import Server
 
 _STATUS_PERIOD_S = 5.0

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from uav_fusion.errors import InputError
-from uav_fusion.settings.nodes import NODES, ROS_OWN, FuserSettings, node_settings
+from uav_fusion.settings.nodes import NODES, FuserSettings, is_ours, node_settings
 from uav_fusion.settings.schema import unknown_name
 
 _PARAMETERS = "ros__parameters"
@@ -50,17 +50,17 @@ def _sections(node: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
         if str(key).lower() == _PARAMETERS:
             if not isinstance(inner or {}, dict):
                 raise InputError(f"{name}: {_PARAMETERS} must hold 'name: value' lines")
-            yield name, dict(_flattened(inner or {}, ""))
+            yield name, dict(_flatten(inner or {}, ""))
         elif name.rpartition("/")[2].lower() in NODES:
             raise InputError(f"{name}: expected '{_PARAMETERS}', not {key!r}")
         else:
             yield from _sections(inner or {_PARAMETERS: {}}, f"{name}/{str(key).strip('/')}")
 
 
-def _flattened(values: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def _flatten(values: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in values.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from _flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}".lower(), value
 
@@ -72,7 +72,7 @@ def _plans(sections: dict[str, dict[str, Any]]) -> list[NodePlan]:
         namespace, _, kind = name.rpartition("/")
         if kind.lower() not in NODES:
             raise unknown_name("node", kind, NODES)
-        NODES[kind.lower()].of({key: value for key, value in values.items() if _is_ours(key, value)})
+        NODES[kind.lower()].of({key: value for key, value in values.items() if is_ours(key, value)})
         named[namespace.strip("/"), kind.lower()] = values
     shared = {kind: values for (namespace, kind), values in named.items() if namespace in ("*", "**")}
 
@@ -90,7 +90,3 @@ def _plans(sections: dict[str, dict[str, Any]]) -> list[NodePlan]:
     if not nodes:
         raise InputError("it names no node; add one such as '/alpha/detector:', 'fuser:' or 'station:'")
     return [plan(*node) for node in dict.fromkeys(nodes)]
-
-
-def _is_ours(name: str, value: Any) -> bool:
-    return value is not None and not name.startswith(ROS_OWN)

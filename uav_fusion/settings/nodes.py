@@ -10,7 +10,7 @@ from uav_fusion.settings.geometry import GeometrySettings
 from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.objects import ObjectSettings
-from uav_fusion.settings.schema import Group, Settings, borrowed, group, setting
+from uav_fusion.settings.schema import Group, Settings, group, same_as, setting
 
 MAX_DRONES = 64
 
@@ -33,7 +33,7 @@ class DetectorSettings(GeometrySettings):
         "which image topics to take: the raw ones, or …/compressed",
         choices=("both", "raw", "compressed"),
     )
-    sar_scale: str = borrowed(RegistrationSettings, "sar_scale")
+    sar_scale: str = same_as(RegistrationSettings, "sar_scale")
     gsd_m: float = setting(
         0.0, "metres per pixel when there is no pose; 0 is unknown", limits=(0, 100), live=True
     )
@@ -93,8 +93,8 @@ class FuserSettings(NodeSettings, BlendSettings):
     stamp_tolerance_s: float = setting(
         0.5, "frames paired by stamp may be this far apart", limits=(0, 86_400), live=True
     )
-    max_rotation_deg: float = borrowed(RegistrationSettings, "max_rotation_deg")
-    max_scale_ratio: float = borrowed(RegistrationSettings, "max_scale_ratio")
+    max_rotation_deg: float = same_as(RegistrationSettings, "max_rotation_deg")
+    max_scale_ratio: float = same_as(RegistrationSettings, "max_scale_ratio")
     pose_error_m: float = setting(
         15.0, "how far apart two poses may put the same ground", limits=(0.1, 5000), live=True
     )
@@ -137,6 +137,10 @@ NODES: dict[str, type[Settings]] = {
 ROS_OWN = ("use_sim_time", "qos_overrides.", "start_type_description_service")
 
 
+def is_ours(name: str, value: Any) -> bool:
+    return value is not None and not name.startswith(ROS_OWN)
+
+
 def node_settings(kind: type[Group], parameters: Mapping[str, Any]) -> Group:
     """A node's settings from its ROS parameters.
 
@@ -144,9 +148,5 @@ def node_settings(kind: type[Group], parameters: Mapping[str, Any]) -> Group:
     """
     foreign = {name for other in NODES.values() for name in other.specs()} - set(kind.specs())
     return kind.of(
-        {
-            name: value
-            for name, value in parameters.items()
-            if value is not None and name.lower() not in foreign and not name.lower().startswith(ROS_OWN)
-        }
+        {k: v for k, v in parameters.items() if is_ours(k.lower(), v) and k.lower() not in foreign}
     )

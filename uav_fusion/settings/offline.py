@@ -7,7 +7,7 @@ from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
 from uav_fusion.settings.objects import ObjectSettings
-from uav_fusion.settings.schema import Group, borrowed, group, setting
+from uav_fusion.settings.schema import Group, group, same_as, setting
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,13 @@ class OfflineSettings(GeometrySettings, MappingSettings):
         4096, "larger frames are reduced to this for the mosaic", limits=(64, 8192)
     )
     keyframe_quality: int = setting(92, "the JPEG quality at which frames are kept", limits=(10, 100))
-    keyframe_period_s: float = borrowed(DetectorSettings, "keyframe_period_s")
-    max_side_px: int = borrowed(DetectorSettings, "max_side_px")
-    max_lines: int = borrowed(DetectorSettings, "max_lines")
-    find_objects: bool = borrowed(DetectorSettings, "find_objects")
-    gsd_m: float = borrowed(DetectorSettings, "gsd_m")
-    sar_scale: str = borrowed(DetectorSettings, "sar_scale")
-    pose_error_m: float = borrowed(FuserSettings, "pose_error_m")
+    keyframe_period_s: float = same_as(DetectorSettings, "keyframe_period_s")
+    max_side_px: int = same_as(DetectorSettings, "max_side_px")
+    max_lines: int = same_as(DetectorSettings, "max_lines")
+    find_objects: bool = same_as(DetectorSettings, "find_objects")
+    gsd_m: float = same_as(DetectorSettings, "gsd_m")
+    sar_scale: str = same_as(DetectorSettings, "sar_scale")
+    pose_error_m: float = same_as(FuserSettings, "pose_error_m")
     lines: LineSettings = group(LineSettings)
     objects: ObjectSettings = group(ObjectSettings)
 

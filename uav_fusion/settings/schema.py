@@ -38,7 +38,7 @@ class Spec:
     def checked(self, name: str, given: Any) -> Any:
         """`given` in this setting's type, however a user would reasonably spell it."""
         try:
-            value = self._converted(given)
+            value = self._convert(given)
         except (KeyError, TypeError, ValueError, OverflowError):
             value = None
         if (
@@ -49,7 +49,7 @@ class Spec:
             raise InputError(f"{name} must be {self.allowed}, not {given!r}")
         return value
 
-    def _converted(self, given: Any) -> Any:
+    def _convert(self, given: Any) -> Any:
         if isinstance(self.default, bool):
             return _TRUTH[str(given).strip().lower()]
         if isinstance(given, bool):
@@ -78,7 +78,7 @@ def setting(
     return dataclasses.field(default=default, metadata={"spec": Spec(default, help, limits, choices, live)})
 
 
-def borrowed(kind: type["Settings"], name: str) -> Any:
+def same_as(kind: type["Settings"], name: str) -> Any:
     """Declare a field that is the same setting as one of `kind`."""
     spec = kind.specs()[name]
     return dataclasses.field(default=spec.default, metadata={"spec": spec})
@@ -145,6 +145,10 @@ class Settings:
     def part(self, kind: type[Group]) -> Group:
         """The settings that this class inherits from `kind`."""
         return kind(**{field.name: getattr(self, field.name) for field in dataclasses.fields(kind)})
+
+    def non_defaults(self) -> dict[str, Any]:
+        specs = self.specs()
+        return {name: value for name, value in self.as_options().items() if value != specs[name].default}
 
     def as_options(self) -> dict[str, Any]:
         """The values by dotted name, ready to pass as keyword options."""

@@ -9,7 +9,7 @@ import numpy as np
 from uav_fusion.errors import InputError
 from uav_fusion.geo import GroundView, LocalFrame
 from uav_fusion.imaging.arrays import checked_image, to_uint8, valid_mask
-from uav_fusion.imaging.resizing import reduced, size_of
+from uav_fusion.imaging.resizing import shrink_to, size_of
 
 # Frames show at most this much detail of a scene, so finer pixels would only alias.
 _MAX_SIDE_PX = 3000
@@ -28,7 +28,7 @@ class Scene:
     """A georeferenced picture, whose outer `corners` are (longitude, latitude) as for `GroundView`."""
 
     def __init__(self, image: np.ndarray, corners: np.ndarray) -> None:
-        picture = reduced(to_uint8(checked_image(image, "the scene")), _MAX_SIDE_PX)
+        picture = shrink_to(to_uint8(checked_image(image, "the scene")), _MAX_SIDE_PX)
         self._picture = picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
         self.view = GroundView(size_of(picture), corners)
         self.frame = LocalFrame(*self.view.to_lonlat((np.array(self.view.size) - 1) / 2)[0])

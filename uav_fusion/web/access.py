@@ -23,7 +23,7 @@ class Access:
     def __init__(self, host: str, folder: Path, *, outside_images: bool) -> None:
         self._host = host.lower()
         self._token = "" if self._host in _PRIVATE_HOSTS else _kept_token(folder / TOKEN_FILE)
-        images = "'self' data: blob:" + " http: https:" * outside_images
+        images = "'self' data: blob: http: https:" if outside_images else "'self' data: blob:"
         self._policy = f"default-src 'self'; img-src {images}; base-uri 'none'; frame-ancestors 'none'"
 
     def link(self, port: int) -> str:

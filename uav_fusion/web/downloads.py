@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 from uav_fusion.errors import InputError
 from uav_fusion.mapping import Mission
+from uav_fusion.mapping.exports import export
 
 FORMATS = {
     "elements.geojson": "geojson",
@@ -16,10 +17,10 @@ FORMATS = {
 }
 
 
-def exported(mission: Mission, name: str) -> BinaryIO:
+def export_file(mission: Mission, name: str) -> BinaryIO:
     """One of `FORMATS`, as an open file that leaves nothing on the disk once it is closed."""
     with tempfile.TemporaryDirectory(prefix="uav_fusion_") as folder:
-        written, path = mission.export(Path(folder), (FORMATS[name],)), Path(folder, name)
+        written, path = export(mission, Path(folder), (FORMATS[name],)), Path(folder, name)
         if written and path.suffix == ".zip":
             with zipfile.ZipFile(path, "w") as archive:
                 for part in written:

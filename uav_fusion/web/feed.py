@@ -4,10 +4,9 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from uav_fusion.elements.geojson import dumps
-from uav_fusion.mapping import Mission, reviews
-from uav_fusion.mapping.reviews import Feature
-from uav_fusion.pipeline.live import LiveState
+from uav_fusion.elements.geojson import Feature, dumps
+from uav_fusion.mapping import Mission, Review, attach_reviews
+from uav_fusion.station.live import LiveState
 
 FORMAT_VERSION = 1
 
@@ -33,7 +32,7 @@ class Feed:
         self._mission, self._live, self._base_map = mission, live, base_map
         self._revision: int | None = None
         self._has_lines = False
-        self._reviews: list[reviews.Review] = []
+        self._reviews: list[Review] = []
         self._hosts: dict[int, Feature] = {}
         self._track_serial = 0
         self._status_at_s = -_STATUS_PERIOD_S
@@ -69,7 +68,7 @@ class Feed:
         }
 
     def _review_news(self, update: dict[str, Any]) -> dict[str, Any]:
-        stored = reviews.all_reviews(self._mission.records)
+        stored = self._mission.reviews.all()
         if stored != self._reviews:
             classes = tuple({review.class_name for review in stored if review.element is not None})
             candidates = self._mission.elements(0, classes)["features"] if classes else []
@@ -78,7 +77,7 @@ class Feed:
             candidates = [known[key] for key in known.keys() - update["withdrawn"]]
         else:
             return {}
-        self._reviews, self._hosts = stored, reviews.hosts(stored, candidates)
+        self._reviews, self._hosts = stored, attach_reviews(stored, candidates)
         return {
             "reviews": [
                 asdict(review) | {"element": self._hosts.get(review.id, {}).get("id")} for review in stored

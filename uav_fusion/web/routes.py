@@ -12,11 +12,11 @@ from xstatic.pkg import leaflet
 
 from uav_fusion.elements.geojson import dumps
 from uav_fusion.errors import InputError
-from uav_fusion.mapping import Mission, reviews
-from uav_fusion.pipeline.live import LiveState
+from uav_fusion.mapping import Mission
+from uav_fusion.station.live import LiveState
 from uav_fusion.web import downloads, pictures
 from uav_fusion.web.feed import Feed, status
-from uav_fusion.web.lanes import Lane
+from uav_fusion.web.serial_executor import SerialExecutor
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _ASSETS = {
@@ -35,7 +35,9 @@ _log = logging.getLogger(__name__)
 class Routes:
     def __init__(self, mission: Mission, live: LiveState | None, base_map: str) -> None:
         self._mission, self._live, self._base_map = mission, live, base_map
-        self._data, self._pictures, self._exports = Lane("data"), Lane("pictures"), Lane("exports")
+        self._data = SerialExecutor("data")
+        self._pictures = SerialExecutor("pictures")
+        self._exports = SerialExecutor("exports")
         self._pages = 0
         self._logged: set[type] = set()
 
@@ -80,12 +82,7 @@ class Routes:
         return web.json_response({**status(self._live), "totals": totals}, dumps=dumps)
 
     async def _elements(self, _: web.Request) -> web.Response:
-        def text() -> str:
-            collection = self._mission.elements()
-            features = reviews.reviewed(self._mission.records, collection["features"])
-            return dumps({**collection, "features": features})
-
-        return web.json_response(text=await self._data.run(text))
+        return web.json_response(text=await self._data.run(lambda: dumps(self._mission.reviewed_elements())))
 
     async def _updates(self, request: web.Request) -> web.WebSocketResponse:
         """Each request on the socket gets one update, so nothing ever queues for a slow page."""
@@ -140,7 +137,7 @@ class Routes:
     async def _export(self, request: web.Request) -> web.StreamResponse:
         if (name := request.match_info["name"]) not in downloads.FORMATS:
             raise web.HTTPNotFound(text="choose from " + ", ".join(downloads.FORMATS))
-        with await self._exports.run(downloads.exported, self._mission, name) as file:
+        with await self._exports.run(downloads.export_file, self._mission, name) as file:
             response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}"'})
             response.content_length = file.seek(0, 2)
             file.seek(0)
@@ -153,24 +150,24 @@ class Routes:
         given = await _members(request)
 
         def add() -> int:
-            records, opinion = self._mission.records, _opinion(given)
+            reviews, opinion = self._mission.reviews, _opinion(given)
             if "element" not in given:
-                return reviews.add_mark(records, given.get("lon"), given.get("lat"), opinion[1])
+                return reviews.add_mark(given.get("lon"), given.get("lat"), opinion[1])
             for feature in self._mission.elements()["features"]:
                 if feature["id"] == given["element"]:
-                    return reviews.add_review(records, feature, *opinion)
+                    return reviews.add(feature, *opinion)
             raise InputError("that element is no longer on the map")
 
         return web.json_response({"id": await self._data.run(add)}, status=201)
 
     async def _change_review(self, request: web.Request) -> web.Response:
         key, given = int(request.match_info["id"]), await _members(request)
-        await self._data.run(reviews.change_review, self._mission.records, key, *_opinion(given))
+        await self._data.run(self._mission.reviews.change, key, *_opinion(given))
         return web.json_response({"id": key})
 
     async def _remove_review(self, request: web.Request) -> web.Response:
         key = int(request.match_info["id"])
-        await self._data.run(reviews.remove_review, self._mission.records, key)
+        await self._data.run(self._mission.reviews.remove, key)
         return web.json_response({"id": key})
 
     async def _pause(self, request: web.Request) -> web.Response:

@@ -13,7 +13,7 @@ from aiohttp import web
 
 from uav_fusion.errors import InputError
 from uav_fusion.mapping import Mission
-from uav_fusion.pipeline.live import LiveState
+from uav_fusion.station.live import LiveState
 from uav_fusion.web.access import Access
 from uav_fusion.web.routes import Routes
 

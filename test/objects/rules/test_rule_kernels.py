@@ -8,7 +8,7 @@ import pytest
 import shapely
 from scipy import ndimage
 
-from uav_fusion.objects.rules.approximation import approximated
+from uav_fusion.objects.rules.approximation import approximate
 from uav_fusion.objects.rules.colour_regions import _BINS, _nearest_peaks, histogram_peaks
 from uav_fusion.objects.rules.labels import UNDECIDED, mean_colours, regions_from_seeds
 from uav_fusion.objects.rules.necks import _RAYS, _facing_points, best_cuts
@@ -100,7 +100,7 @@ def test_polygons_are_valid_and_cover_their_pixels(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_point_strays_from_its_line(seed):
     outlines = Outlines.of(blobs(seed))
-    pieces = approximated(outlines, np.full(outlines.count, 1.2))
+    pieces = approximate(outlines, np.full(outlines.count, 1.2))
     ends = outlines.points[pieces.first], outlines.points[pieces.first] + pieces.chord
     lines = shapely.linestrings(np.column_stack(ends).real, np.column_stack(ends).imag)
     off = shapely.distance(lines[pieces.of_point], shapely.points(outlines.points.real, outlines.points.imag))
@@ -111,7 +111,7 @@ def test_no_point_strays_from_its_line(seed):
 
 def test_a_disc_is_two_arcs():
     outlines = Outlines.of(cv2.circle(np.zeros((60, 60), np.int32), (30, 30), 20, 1, -1))
-    assert approximated(outlines, np.full(2, 2.0)).is_arc.tolist() == [True, True]
+    assert approximate(outlines, np.full(2, 2.0)).is_arc.tolist() == [True, True]
 
 
 def slow_cuts(points, rows, candidates, least_area):

@@ -6,10 +6,10 @@ from objects.rules.pictures import GSD_M, add_house, grainy, iou, lawn, rectangl
 
 from uav_fusion.objects.rules.colour_regions import colour_regions, frame_bounds
 from uav_fusion.objects.rules.facts import facts_of
-from uav_fusion.objects.rules.merging import merged, similar
+from uav_fusion.objects.rules.feature_maps import feature_maps
+from uav_fusion.objects.rules.merging import merge_regions, similar
 from uav_fusion.objects.rules.necks import split_at_necks
 from uav_fusion.objects.rules.outlines import Outlines
-from uav_fusion.objects.rules.scene import scene_of
 from uav_fusion.objects.rules.shadows import shadows_of
 from uav_fusion.objects.rules.shapes import shapes_of
 from uav_fusion.objects.rules.strips import strips_of
@@ -18,8 +18,8 @@ ROOF = (190, 190, 200)
 
 
 def segmented(picture, across_frames=True):
-    scene = scene_of(picture, GSD_M)
-    return merged(*colour_regions(scene), scene, across_frames), scene
+    scene = feature_maps(picture, GSD_M)
+    return merge_regions(*colour_regions(scene), scene, across_frames), scene
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_necks_are_cut_but_strips_and_greenery_are_not():
         )
         picture[labels == label] = colour
     labels[115:123, 10:110] = labels[123:145, 56:64] = 4
-    parts = split_at_necks(labels, scene_of(picture, GSD_M))
+    parts = split_at_necks(labels, feature_maps(picture, GSD_M))
     assert parts[25, 25] != parts[25, 65]
     assert parts[75, 25] == parts[75, 65]
     assert parts[119, 15] == parts[119, 105] == parts[140, 60]
@@ -106,7 +106,7 @@ def test_shadows_show_the_sun_and_what_stands(shadow):
     labels = np.where(roofs, sum(n * house for n, house in enumerate(houses, 2)), 1).astype(np.int32)
     labels[10:35, 300:340] = 5
     likeness = np.array([0, 0, 1, 1, 1, 1.0])
-    shadows = shadows_of(Outlines.of(labels), np.full(6, 150.0), likeness, scene_of(picture, GSD_M))
+    shadows = shadows_of(Outlines.of(labels), np.full(6, 150.0), likeness, feature_maps(picture, GSD_M))
     assert abs(np.angle(shadows.direction / complex(*shadow), deg=True)) < 30
     assert shadows.cast[2:5].min() > 0.6
     assert shadows.cast[5] == 0
@@ -119,6 +119,6 @@ def test_a_road_is_a_strip_and_a_house_is_not(angle_deg):
     road = rectangle(picture.shape, (100, 100), (400, 14), angle_deg)
     house = rectangle(picture.shape, (beside.real, beside.imag), (30, 24))
     picture[road | house] = ROOF
-    strips = strips_of(scene_of(grainy(picture), GSD_M))
+    strips = strips_of(feature_maps(grainy(picture), GSD_M))
     assert strips[road].mean() > 0.6
     assert not strips[rectangle(picture.shape, (beside.real, beside.imag), (22, 16))].any()

@@ -11,8 +11,7 @@ from uav_fusion.mapping.exports.geopackage import write_geopackage
 from uav_fusion.mapping.exports.geotiff import write_cog
 from uav_fusion.mapping.exports.kml import write_kml
 from uav_fusion.mapping.mission import Mission
-from uav_fusion.mapping.records import Records, name_of
-from uav_fusion.mapping.reviews import reviewed
+from uav_fusion.mapping.store.records import Records
 from uav_fusion.objects.shapes import with_properties
 from uav_fusion.settings.mapping import FORMATS
 from uav_fusion.settings.schema import unknown_name
@@ -25,21 +24,22 @@ def _write_json(document: dict[str, Any], path: Path) -> None:
 def _in_pixels(records: Records) -> dict[str, Any]:
     """With no frame on the map: every frame's own elements, each naming its frame."""
     elements = []
-    for key in records.column("SELECT frame FROM observations"):
+    for key in records.with_observations():
         info = records.entry(key).info
-        source = {"drone": info.id.drone, "frame": str(info.id), "name": name_of(info)}
+        source = {"drone": info.id.drone, "frame": str(info.id), "name": info.label}
         elements += [with_properties(element, **source) for element in records.observation(key)[1]]
     return feature_collection(elements)
 
 
-def export(mission: Mission, folder: Path, formats: Collection[str]) -> list[Path]:
+def export(mission: Mission, folder: Path, formats: Collection[str] = FORMATS) -> list[Path]:
+    """Write the map as it stands, and return the files. Each appears whole or not at all."""
     if unknown := [name for name in formats if name not in FORMATS]:
         raise unknown_name("format", unknown[0], FORMATS)
-    elements = mission.elements()
+    elements = mission.reviewed_elements()
     del elements["withdrawn"]
-    features = elements["features"] = reviewed(mission.records, elements["features"])
+    features = elements["features"]
     if not mission.bounds():
-        elements = _in_pixels(mission.records)
+        elements = _in_pixels(mission.store.records)
     writers: dict[str, Callable[[Path], None]] = {
         "elements.geojson": partial(_write_json, elements),
         "frames.geojson": lambda path: _write_json(mission.frames(), path),

@@ -7,8 +7,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from uav_fusion.elements.geojson import Feature
 from uav_fusion.elements.overlay import COLOURS
-from uav_fusion.mapping.exports.geopackage import Feature, by_class, flat
+from uav_fusion.mapping.exports.tables import by_class, flat
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -45,17 +46,16 @@ def _style(name: str, colour: Sequence[int]) -> str:
 
 
 def _placemark(feature: Feature) -> str:
-    values = {
-        _text(key): _text(flat(value)) for key, value in feature["properties"].items() if value is not None
-    }
+    values = {_text(k): _text(flat(value)) for k, value in feature["properties"].items() if value is not None}
     name, look = values["class"], values.get("kind", values["class"])
     description = "<br>".join(f"{key}: {value}" for key, value in values.items())
     # Viewers show the data as HTML unless there is a description, which is HTML too: so it is escaped twice.
     description = f"<description>{html.escape(description)}</description>" if "&" in description else ""
+    style = f"<styleUrl>#{look}</styleUrl>" if look in COLOURS else ""
     data = "".join(f'<Data name="{key}"><value>{value}</value></Data>' for key, value in values.items())
     return (
         f"<Placemark><name>{name} {values.get('id', '')}</name><visibility>{int(name != 'line')}</visibility>"
-        f"{description}{f'<styleUrl>#{look}</styleUrl>' * (look in COLOURS)}"
+        f"{description}{style}"
         f"<ExtendedData>{data}</ExtendedData>"
         f"{_geometry(feature['geometry']['type'], feature['geometry']['coordinates'])}</Placemark>\n"
     )

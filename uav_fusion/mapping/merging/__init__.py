@@ -1,4 +1,4 @@
-"""Many frames' sightings of the same things, merged into one element each."""
+"""Many frames' detections of the same things, merged into one element each."""
 
 from uav_fusion.mapping.merging.cells import Merger
 

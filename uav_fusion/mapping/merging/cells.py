@@ -6,137 +6,118 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from uav_fusion.elements import Element
-from uav_fusion.mapping.catalogue import Catalogue
-from uav_fusion.mapping.crew import Crew
-from uav_fusion.mapping.derived import Derived
-from uav_fusion.mapping.layout import Layout
-from uav_fusion.mapping.merging.areas import merged_buildings, merged_built_up, reach_of
+from uav_fusion.elements import Element, shapes_of
+from uav_fusion.imaging.sensors import SENSORS
+from uav_fusion.mapping.merging.areas import merge_buildings, merge_built_up, reach_of
 from uav_fusion.mapping.merging.comparison import changes_in, with_radar_support
-from uav_fusion.mapping.merging.paths import merged_lines, merged_roads
-from uav_fusion.mapping.merging.witnesses import Witness
-from uav_fusion.mapping.painting import Painter
-from uav_fusion.mapping.placement import Placement
-from uav_fusion.mapping.plane import Box, grown, joined, square_box, squares_touched, z_order
-from uav_fusion.mapping.records import Records
+from uav_fusion.mapping.merging.paths import merge_lines, merge_roads
+from uav_fusion.mapping.merging.voting import Detections
+from uav_fusion.mapping.ortho.orthorectifier import Orthorectifier
+from uav_fusion.mapping.plane import Bounds, enclose, grow, square_box, squares_touched, z_order
+from uav_fusion.mapping.posed_frame import PosedFrame
+from uav_fusion.mapping.store import Store
+from uav_fusion.workers import WorkerPool
 
 CELL_M = 128
 
 _MARGIN_M = 24
 _VIEWS = 32
 _PICTURES = 12
-# A building longer than a frame is followed from sighting to sighting, this many times at most.
+# A building longer than a frame is followed from detection to detection, this many times at most.
 _MAX_GROWTH = 6
-_WITNESSES_IN_MEMORY = 128
+_FRAMES_IN_MEMORY = 128
 _SHAPE_TYPES = {"line": (1,), "road": (1, 5), "building": (3, 6), "built_up": (3, 6)}
 
 
 class Merger:
-    def __init__(
-        self, records: Records, derived: Derived, layout: Layout, painter: Painter, catalogue: Catalogue
-    ) -> None:
-        self._records, self._derived, self._layout = records, derived, layout
-        self._painter, self._catalogue = painter, catalogue
-        self._testimony = lru_cache(_WITNESSES_IN_MEMORY)(self._read_testimony)
+    def __init__(self, store: Store, orthorectifier: Orthorectifier) -> None:
+        self._store, self._orthorectifier = store, orthorectifier
+        self._detections = lru_cache(_FRAMES_IN_MEMORY)(self._read_detections)
 
-    def invalidate(self, frame: Placement) -> None:
+    def invalidate(self, frame: PosedFrame) -> None:
         if not frame.archived:
-            with self._derived.transaction() as db:
-                squares = squares_touched(frame.footprint, CELL_M)
-                db.executemany("INSERT OR IGNORE INTO stale_cells VALUES (?, ?)", squares)
+            self._store.elements.mark_stale(squares_touched(frame.footprint, CELL_M))
 
-    def refresh(self, crew: Crew, most: int = -1) -> bool:
+    def refresh(self, pool: WorkerPool, most: int = -1) -> bool:
         """Merge the `most` cells that have waited longest. False if none waited."""
-        squares = self._derived.rows("SELECT x, y FROM stale_cells ORDER BY rowid LIMIT ?", most)
-        squares.sort(key=z_order)
+        squares = sorted(self._store.elements.stale(most), key=z_order)
         cells = [square_box(square, CELL_M) for square in squares]
         # Read before any is written, so that the number of threads cannot change the result.
-        jobs = [(cell, self._catalogue.reach_of_buildings(cell)) for cell in cells]
+        jobs = [(cell, self._store.elements.reach_of_buildings(cell)) for cell in cells]
         for square, cell, (found, covered_m2) in zip(
-            squares, cells, crew.map("merging", self._merged, jobs), strict=True
+            squares, cells, pool.map("merging", self._merge_cell, jobs), strict=True
         ):
-            with self._derived.transaction():
-                self._catalogue.replace(cell, found)
-                self._derived.write("REPLACE INTO cells VALUES (?, ?, ?)", *square, covered_m2)
-                self._derived.write("DELETE FROM stale_cells WHERE x = ? AND y = ?", *square)
+            with self._store.derived.transaction():
+                self._store.elements.replace(cell, found)
+                self._store.elements.mark_merged(square, covered_m2)
         return bool(squares)
 
-    def _merged(self, job: tuple[Box, shapely.Geometry]) -> tuple[list[Element], float]:
+    def _merge_cell(self, job: tuple[Bounds, shapely.Geometry]) -> tuple[list[Element], float]:
         """The cell's elements, and how much of it is covered."""
         cell, scope = job
-        square, window = shapely.box(*cell), grown(cell, _MARGIN_M)
-        frames = self._frames(window, _VIEWS, "NOT archived")
-        searched = self._witnesses(frames, "building")
-        unsearched = square.difference(shapely.union_all([witness.frame.footprint for witness in searched]))
+        square, window = shapely.box(*cell), grow(cell, _MARGIN_M)
+        frames = self._frames(window, _VIEWS, archived=False)
+        searched = self._voters(frames, "building")
+        unsearched = square.difference(shapely.union_all([voter.frame.footprint for voter in searched]))
         found = [
             *self._buildings(scope, frames, window),
-            *merged_built_up(self._witnesses(frames, "built_up"), unsearched),
-            *merged_roads(self._witnesses(frames, "road"), cell, window),
-            *merged_lines(self._witnesses(frames, "line"), cell, grown(cell, _MARGIN_M / 3)),
+            *merge_built_up(self._voters(frames, "built_up"), unsearched),
+            *merge_roads(self._voters(frames, "road"), cell, window),
+            *merge_lines(self._voters(frames, "line"), cell, grow(cell, _MARGIN_M / 3)),
             *self._changes(cell, window),
         ]
         return found, shapely.union_all([frame.footprint for frame in frames]).intersection(square).area
 
-    def _frames(self, box: Box, enough: int, condition: str) -> list[Placement]:
+    def _frames(
+        self, box: Bounds, enough: int, sensors: Sequence[str] = SENSORS, **wanted: bool
+    ) -> list[PosedFrame]:
         return [
             frame
-            for flight in self._layout.flights_over(box)
-            for sensor in ("optical", "sar")
-            for frame in self._layout.over(
-                box, enough, f"{condition} AND flight = ? AND sensor = ?", flight, sensor
-            )
+            for flight in self._store.poses.flights_over(box)
+            for sensor in sensors
+            for frame in self._store.poses.over(box, enough, flight=flight, sensor=sensor, **wanted)
         ]
 
-    def _witnesses(self, frames: Sequence[Placement], class_name: str) -> list[Witness]:
-        answers = (self._testimony(frame, self._records.serial(frame.key)) for frame in frames)
+    def _voters(self, frames: Sequence[PosedFrame], class_name: str) -> list[Detections]:
+        answers = (self._detections(frame, self._store.records.serial(frame.key)) for frame in frames)
         return [answer[class_name] for answer in answers if class_name in answer]
 
-    def _read_testimony(self, frame: Placement, _serial: int) -> dict[str, Witness]:
-        searched, elements = self._records.observation(frame.key)
-        shapes = np.array([element.shape for element in elements], object)
+    def _read_detections(self, frame: PosedFrame, _serial: int) -> dict[str, Detections]:
+        searched, elements = self._store.records.observation(frame.key)
+        shapes = shapes_of(elements)
         # Whatever sent an outline far outside its frame was wrong about it.
-        sound = (np.abs(shapely.bounds(shapes).reshape(-1, 2, 2) / frame.info.size - 0.5) < 1).all(
-            axis=(1, 2)
-        )
-        sound &= shapely.length(shapes) > 0
+        near = np.abs(shapely.bounds(shapes).reshape(-1, 2, 2) / frame.info.size - 0.5) < 1
+        sound = near.all(axis=(1, 2)) & (shapely.length(shapes) > 0)
         kinds = np.where(sound, shapely.get_type_id(shapes), -1).tolist()
-        return {
-            name: Witness(
-                frame,
-                [
-                    e
-                    for e, kind in zip(elements, kinds, strict=True)
-                    if e.class_name == name and kind in types
-                ],
-            )
-            for name, types in _SHAPE_TYPES.items()
-            if name in searched
-        }
+        kept = [
+            e for e, kind in zip(elements, kinds, strict=True) if kind in _SHAPE_TYPES.get(e.class_name, ())
+        ]
+        return {name: Detections(frame, [e for e in kept if e.class_name == name]) for name in searched}
 
-    def _buildings(self, scope: shapely.Geometry, frames: list[Placement], asked: Box) -> list[Element]:
+    def _buildings(self, scope: shapely.Geometry, frames: list[PosedFrame], asked: Bounds) -> list[Element]:
         """`frames` are those over the box `asked`."""
-        witnesses = self._witnesses(frames, "building")
-        window = reach_of(witnesses, scope)
+        voters = self._voters(frames, "building")
+        window = reach_of(voters, scope)
         for _ in range(_MAX_GROWTH):
-            buildings = merged_buildings(witnesses, scope, window)
+            buildings = merge_buildings(voters, scope, window)
             # A building may have more to it if it runs out of the ground that was voted on or asked about.
-            known = shapely.box(*grown(window, 1)).intersection(shapely.box(*grown(asked, -1)))
+            known = shapely.box(*grow(window, 1)).intersection(shapely.box(*grow(asked, -1)))
             if not (escaping := [each.shape for each in buildings if not known.contains(each.shape)]):
                 break
-            asked = window = joined(window, grown(tuple(shapely.total_bounds(escaping)), 2 * _MARGIN_M))
-            nearby = {frame.key: frame for frame in (*frames, *self._frames(window, _VIEWS, "NOT archived"))}
-            witnesses = self._witnesses(list(nearby.values()), "building")
-        fused = self._layout.over(window, _PICTURES, "sensor = 'sar' AND matched AND picture_width")
-        return with_radar_support(buildings, fused, grown(window, _MARGIN_M / 3), self._painter)
+            asked = window = enclose(window, grow(tuple(shapely.total_bounds(escaping)), 2 * _MARGIN_M))
+            nearby = {frame.key: frame for frame in (*frames, *self._frames(window, _VIEWS, archived=False))}
+            voters = self._voters(list(nearby.values()), "building")
+        fused = self._store.poses.over(window, _PICTURES, sensor="sar", matched=True, has_picture=True)
+        return with_radar_support(buildings, fused, grow(window, _MARGIN_M / 3), self._orthorectifier)
 
-    def _changes(self, cell: Box, window: Box) -> list[Element]:
-        if len(self._layout.flights_over(cell)) < 2:
+    def _changes(self, cell: Bounds, window: Bounds) -> list[Element]:
+        if len(self._store.poses.flights_over(cell)) < 2:
             return []
-        frames = self._frames(window, _PICTURES, "sensor = 'optical' AND picture_width")
+        frames = self._frames(window, _PICTURES, ["optical"], has_picture=True)
         found: list[Element] = []
-        before: list[Placement] = []
-        for flight in self._records.flights():
+        before: list[PosedFrame] = []
+        for flight in self._store.records.flights():
             after = [frame for frame in frames if frame.flight == flight.key]
-            found += changes_in(cell, window, flight, before, after, self._painter)
+            found += changes_in(cell, window, flight, before, after, self._orthorectifier)
             before += after
         return found

@@ -9,9 +9,9 @@ import shapely
 from scipy import ndimage
 
 from uav_fusion.elements import Element
-from uav_fusion.mapping.merging.witnesses import Sightings, Witness, grouped, standing, vote
-from uav_fusion.mapping.plane import Box, Grid
-from uav_fusion.objects.centre_lines import centre_lines, end_counts
+from uav_fusion.mapping.merging.voting import Detections, PooledDetections, coarse_weights, group_hits, vote
+from uav_fusion.mapping.plane import Bounds, GroundGrid
+from uav_fusion.objects.roads.centre_lines import centre_lines, end_counts
 
 _ROAD_GSD_M = 0.5
 # Two views' centre lines this far to either side are one road.
@@ -24,29 +24,27 @@ _LINE_REACH_M = 0.75
 _LINE_SINE = np.sin(np.radians(8))
 # So many frames must look at an edge before its being in only one counts against it.
 _QUORUM = 3
-_SAR_MERIT = 1e-3
+_SAR_WEIGHT = 1e-3
 
 
 def _ribbon(shapes: np.ndarray) -> np.ndarray:
     return np.array([shapely.geometrycollections(shapes).buffer(_ROAD_REACH_M, 2)]) if len(shapes) else shapes
 
 
-def _all_roads(witness: Witness) -> np.ndarray:
-    return _ribbon(witness.shapes)
+def _all_roads(voter: Detections) -> np.ndarray:
+    return _ribbon(voter.shapes)
 
 
-def _observed_roads(witness: Witness) -> np.ndarray:
-    return _ribbon(
-        witness.shapes[[road.properties.get("observed") is not False for road in witness.elements]]
-    )
+def _observed_roads(voter: Detections) -> np.ndarray:
+    return _ribbon(voter.shapes[[road.properties.get("observed") is not False for road in voter.elements]])
 
 
-def merged_roads(witnesses: Sequence[Witness], cell: Box, window: Box) -> list[Element]:
+def merge_roads(voters: Sequence[Detections], cell: Bounds, window: Bounds) -> list[Element]:
     """The middle lines of the voted roads, split at junctions, where they pass from sight, and at `cell`."""
-    if not any(witness.elements for witness in witnesses):
+    if not any(voter.elements for voter in voters):
         return []
-    grid, sightings = Grid.around(window, _ROAD_GSD_M), Sightings(witnesses)
-    mask, observed = vote(witnesses, grid, _all_roads, _observed_roads)
+    grid, pooled = GroundGrid.around(window, _ROAD_GSD_M), PooledDetections(voters)
+    mask, observed = vote(voters, grid, _all_roads, _observed_roads)
     # A speck that lost the vote would be thinned to a loop.
     mask = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
     paths = centre_lines(mask, _SPUR_M / grid.gsd_m)
@@ -58,10 +56,10 @@ def merged_roads(witnesses: Sequence[Witness], cell: Box, window: Box) -> list[E
             whole = shapely.LineString(grid.to_metres(stretch)).simplify(0.4)
             for line in shapely.get_parts(shapely.clip_by_rect(whole, *cell)):
                 probes = shapely.line_interpolate_point(line, (0.25, 0.5, 0.75), normalized=True)
-                if len(near := np.sort(sightings.tree.query(probes, "dwithin", _ROAD_REACH_M)[1])):
-                    confidence, history = sightings.summary(near)
-                    usual = sightings.elements[np.bincount(near).argmax()].properties
-                    widths = [sightings.elements[index].properties.get("width_m") for index in near]
+                if len(near := np.sort(pooled.tree.query(probes, "dwithin", _ROAD_REACH_M)[1])):
+                    confidence, history = pooled.summary(near)
+                    usual = pooled.elements[np.bincount(near).argmax()].properties
+                    widths = [pooled.elements[index].properties.get("width_m") for index in near]
                     measures = {"observed": is_observed, "length_m": round(line.length, 1)}
                     if widths := [width for width in widths if isinstance(width, int | float)]:
                         measures["width_m"] = round(float(np.median(widths)), 1)
@@ -78,18 +76,18 @@ def _stretches(path: np.ndarray, observed: np.ndarray) -> Iterator[tuple[np.ndar
 
 
 def _best_seen(
-    witnesses: Sequence[Witness], owners: np.ndarray, points: np.ndarray
+    voters: Sequence[Detections], owners: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whether each point's owner has its flight's best view of it, and how many like frames see it well."""
-    merits, insets = np.zeros((2, len(witnesses), len(points)))
-    for row, witness in enumerate(witnesses):
-        nodes, merit, inset = standing(witness.frame)
+    view_weights, insets = np.zeros((2, len(voters), len(points)))
+    for row, voter in enumerate(voters):
+        nodes, weight, inset = coarse_weights(voter.frame)
         x, y = np.clip(np.rint(nodes.to_pixels(points)), 0, np.subtract(nodes.size, 1)).astype(int).T
-        merits[row], insets[row] = merit[y, x], inset[y, x]
-    flights = np.array([witness.frame.flight for witness in witnesses])[:, None]
-    is_sar = np.array([witness.frame.sensor == "sar" for witness in witnesses])[:, None]
+        view_weights[row], insets[row] = weight[y, x], inset[y, x]
+    flights = np.array([voter.frame.flight for voter in voters])[:, None]
+    is_sar = np.array([voter.frame.sensor == "sar" for voter in voters])[:, None]
     same_flight = flights == flights[owners, 0]
-    is_best = (merits * np.where(is_sar, _SAR_MERIT, 1) * same_flight).argmax(axis=0) == owners
+    is_best = (view_weights * np.where(is_sar, _SAR_WEIGHT, 1) * same_flight).argmax(axis=0) == owners
     return is_best, ((insets > 0.2) & same_flight & (is_sar == is_sar[owners, 0])).sum(axis=0)
 
 
@@ -105,38 +103,34 @@ def _twins(ends: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
     offsets = (middles[probe] @ (1, 1j) - starts[line]) * headings[line].conj()
     beside = (np.abs(offsets.imag) < _LINE_REACH_M) & (np.abs(offsets.real / lengths[line] - 0.5) <= 0.5)
     parallel = np.abs((headings[chosen[probe]] * headings[line].conj()).imag) < _LINE_SINE
-    return grouped(np.stack([probe, line])[:, beside & parallel], len(chosen))
+    return group_hits(np.stack([probe, line])[:, beside & parallel], len(chosen))
 
 
-def merged_lines(witnesses: Sequence[Witness], cell: Box, window: Box) -> list[Element]:
+def merge_lines(voters: Sequence[Detections], cell: Bounds, window: Bounds) -> list[Element]:
     """The edges whose middles are in `cell`, each from the frame of its flight that sees it best."""
-    if not any(witness.elements for witness in witnesses):
+    if not any(voter.elements for voter in voters):
         return []
-    sightings, ends = Sightings(witnesses), np.concatenate([witness.ends for witness in witnesses])
-    owners, middles, lengths = (
-        sightings.owners,
-        ends.mean(axis=1),
-        np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1),
-    )
+    pooled, ends = PooledDetections(voters), np.concatenate([voter.ends for voter in voters])
+    owners = pooled.owners
+    middles = ends.mean(axis=1)
+    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     # A margin is judged too, so that an edge is not kept on both sides of the cell's border.
     judged = np.flatnonzero(((middles > window[:2]) & (middles < window[2:])).all(axis=1) & (lengths > 0.01))
-    is_best, lookers = _best_seen(witnesses, owners[judged], middles[judged])
+    is_best, viewer_counts = _best_seen(voters, owners[judged], middles[judged])
     if not len(chosen := judged[is_best]):
         return []
     claims = np.zeros(len(owners))
     claims[chosen] = lengths[chosen] + 1e-9 * chosen
     inside = ((middles >= cell[:2]) & (middles < cell[2:])).all(axis=1)
     lines = []
-    for index, looked, twins in zip(chosen.tolist(), lookers[is_best], _twins(ends, chosen), strict=True):
+    for index, looked, twins in zip(
+        chosen.tolist(), viewer_counts[is_best], _twins(ends, chosen), strict=True
+    ):
         # Where two frames' best parts meet, or two flights overlap, the longer line stands for both.
         if not inside[index] or (claims[twins] > claims[index])[owners[twins] != owners[index]].any():
             continue
-        confidence, history = sightings.summary(twins)
+        confidence, history = pooled.summary(twins)
         if history["views"] > 1 or looked < _QUORUM:
-            properties = {
-                **sightings.elements[index].properties,
-                "length_m": round(lengths[index], 1),
-                **history,
-            }
-            lines.append(Element(sightings.shapes[index], "line", confidence, properties))
+            properties = {**pooled.elements[index].properties, "length_m": round(lengths[index], 1)} | history
+            lines.append(Element(pooled.shapes[index], "line", confidence, properties))
     return lines

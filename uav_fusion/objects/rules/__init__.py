@@ -1,5 +1,5 @@
 """Buildings and roads by colour regions and readable rules (Kasimov's object-based method)."""
 
-from uav_fusion.objects.rules.finding import Findings, Steps, find_by_rules
+from uav_fusion.objects.rules.finding import RuleResult, Steps, find_by_rules
 
-__all__ = ["Findings", "Steps", "find_by_rules"]
+__all__ = ["RuleResult", "Steps", "find_by_rules"]

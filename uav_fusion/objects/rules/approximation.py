@@ -28,7 +28,7 @@ class Pieces:
     """The row of the piece that each outline point lies on."""
 
 
-def approximated(outlines: Outlines, tolerances_px: np.ndarray) -> Pieces:
+def approximate(outlines: Outlines, tolerances_px: np.ndarray) -> Pieces:
     """Pieces that stray from each region's outline by no more than its tolerance."""
     kinds = _piece_starts(outlines.points, outlines.starts, tolerances_px)
     first = np.flatnonzero(kinds)

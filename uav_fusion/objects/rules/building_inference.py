@@ -4,9 +4,9 @@ import numpy as np
 
 from uav_fusion.objects.rules.building_rules import BY_ITSELF, IN_CONTEXT
 from uav_fusion.objects.rules.facts import Facts, context_of
-from uav_fusion.objects.rules.scene import Scene
-from uav_fusion.objects.rules.verdicts import Parts, Verdicts, only, pieces_of, smoothed
-from uav_fusion.objects.rules.voting import in_words, tally
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
+from uav_fusion.objects.rules.verdicts import Parts, Verdicts, only, pieces_of, smooth_mask
+from uav_fusion.objects.rules.voting import count_votes, in_words
 
 _VOTES_NEEDED = 7
 _SURE_VOTES = 11
@@ -20,19 +20,19 @@ _LEAST_AREA_M2 = 12
 _LARGEST_GAP_M2 = 20
 
 
-def infer_buildings(labels: np.ndarray, facts: Facts, scene: Scene, use_shadows: bool) -> Verdicts:
+def infer_buildings(labels: np.ndarray, facts: Facts, maps: FeatureMaps, use_shadows: bool) -> Verdicts:
     """Judge each region by itself, then beside the others, and join those that pass into buildings.
 
     A doubtful region may extend a building, but cannot be one alone.
     """
-    own = tally(BY_ITSELF, facts)
+    own = count_votes(BY_ITSELF, facts)
     leaning = np.tanh((own.sum(axis=1) - _EVEN_VOTES) / _VOTES_PER_LOGIT)
-    votes = np.hstack([own, tally(IN_CONTEXT, context_of(facts, leaning, scene, use_shadows))])
+    votes = np.hstack([own, count_votes(IN_CONTEXT, context_of(facts, leaning, maps, use_shadows))])
     total = votes.sum(axis=1)
-    passed = (total >= _VOTES_NEEDED)[labels] & scene.valid
+    passed = (total >= _VOTES_NEEDED)[labels] & maps.valid
     # Chimneys and skylights are filled in; garden walls and kerbs are shaved off.
-    filled = (pieces_of(~passed, _LARGEST_GAP_M2 / scene.gsd_m**2) == 0) & scene.valid
-    pieces = pieces_of(smoothed(filled, _NARROWEST_M / scene.gsd_m), _LEAST_AREA_M2 / scene.gsd_m**2)
+    filled = (pieces_of(~passed, _LARGEST_GAP_M2 / maps.gsd_m**2) == 0) & maps.valid
+    pieces = pieces_of(smooth_mask(filled, _NARROWEST_M / maps.gsd_m), _LEAST_AREA_M2 / maps.gsd_m**2)
 
     kept, confidences, reasons = [False], [], []
     for parts in Parts.of_each(pieces, labels * passed):

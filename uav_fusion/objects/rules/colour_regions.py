@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from uav_fusion.jit import kernel
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.labels import UNDECIDED, regions_from_seeds
-from uav_fusion.objects.rules.scene import Scene
 
 FRAME_PX = 250
 _LEAST_REMAINDER_PX = 100
@@ -26,20 +26,20 @@ def frame_bounds(side_px: int) -> list[int]:
     return [index * FRAME_PX for index in range(count)] + [side_px]
 
 
-def colour_regions(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+def colour_regions(maps: FeatureMaps) -> tuple[np.ndarray, np.ndarray]:
     """The label image, in which no region crosses a frame's border, and each region's frame."""
-    cells = _cells(scene.rgb)
+    cells = _cells(maps.rgb)
     # Pixels on an edge mix two colours, and would fill the valleys between the peaks.
-    flat = scene.valid & (scene.contrast < _FLAT_CONTRAST)
-    labels = np.zeros(scene.valid.shape, np.int32)
+    flat = maps.valid & (maps.contrast < _FLAT_CONTRAST)
+    labels = np.zeros(maps.valid.shape, np.int32)
     frame_of = [-1]
-    spans = [list(starmap(slice, pairwise(bounds))) for bounds in map(frame_bounds, scene.valid.shape)]
+    spans = [list(starmap(slice, pairwise(bounds))) for bounds in map(frame_bounds, maps.valid.shape)]
     for number, frame in enumerate(product(*spans)):
         counts = np.bincount(cells[frame][flat[frame]], minlength=np.prod(_BINS)).reshape(_BINS)
         classes = _nearest_peaks(cells[frame].copy(), histogram_peaks(counts, _LEAST_PEAK_PX))
-        classes[scene.edges[frame]] = UNDECIDED
-        classes[~scene.valid[frame]] = 0
-        found = regions_from_seeds(classes, scene.rgb[frame].copy(), _LEAST_SEED_PX)
+        classes[maps.edges[frame]] = UNDECIDED
+        classes[~maps.valid[frame]] = 0
+        found = regions_from_seeds(classes, maps.rgb[frame].copy(), _LEAST_SEED_PX)
         labels[frame] = np.where(found > 0, found + (len(frame_of) - 1), 0)
         frame_of += [number] * int(found.max())
     return labels, np.array(frame_of)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from uav_fusion.objects.rules.facets import facet_groups
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.labels import groups_of, sums
 from uav_fusion.objects.rules.merging import Borders
 from uav_fusion.objects.rules.outlines import Outlines
-from uav_fusion.objects.rules.scene import Scene
 from uav_fusion.objects.rules.shadows import shadows_of
 from uav_fusion.objects.rules.shapes import Shapes, shapes_of
 from uav_fusion.objects.rules.strips import strips_of
@@ -83,18 +83,18 @@ class Context:
     roof_leaning: np.ndarray
 
 
-def facts_of(labels: np.ndarray, scene: Scene, deviation: float, grouping: bool) -> Facts:
+def facts_of(labels: np.ndarray, maps: FeatureMaps, deviation: float, grouping: bool) -> Facts:
     """Measure the regions, and their groups if `grouping`."""
-    shape = shapes_of(Outlines.of(labels), scene.gsd_m, deviation)
+    shape = shapes_of(Outlines.of(labels), maps.gsd_m, deviation)
     outlines, count = shape.outlines, shape.outlines.count
-    surface = surfaces_of(labels, outlines, scene)
+    surface = surfaces_of(labels, outlines, maps)
     group = facet_groups(shape, surface) if grouping else np.arange(count, dtype=np.int32)
-    groups = shapes_of(Outlines.of(group[labels]), scene.gsd_m, deviation)
-    clear = scene.contrast.ravel() > CLEAR_CONTRAST
+    groups = shapes_of(Outlines.of(group[labels]), maps.gsd_m, deviation)
+    clear = maps.contrast.ravel() > CLEAR_CONTRAST
 
-    strip_share = sums(labels, strips_of(scene), count) * scene.gsd_m**2 / shape.area_m2
+    strip_share = sums(labels, strips_of(maps), count) * maps.gsd_m**2 / shape.area_m2
     borders = Borders.of(labels)
-    faint = borders.highest(scene.contrast) < _OPEN_CONTRAST
+    faint = borders.highest(maps.contrast) < _OPEN_CONTRAST
     reach = groups_of(count, borders.first[faint], borders.second[faint])
     ground_m2 = shape.area_m2 * np.maximum(strip_share, surface.greenery)
     trees = (surface.greenery > 0.5) & (surface.roughness > 10)
@@ -112,7 +112,7 @@ def facts_of(labels: np.ndarray, scene: Scene, deviation: float, grouping: bool)
     )
 
 
-def context_of(facts: Facts, leaning: np.ndarray, scene: Scene, use_shadows: bool) -> Context:
+def context_of(facts: Facts, leaning: np.ndarray, maps: FeatureMaps, use_shadows: bool) -> Context:
     """`leaning` runs from -1 for plain ground to 1 for a plain roof."""
     outlines, area_m2 = facts.shape.outlines, facts.shape.area_m2
 
@@ -121,7 +121,7 @@ def context_of(facts: Facts, leaning: np.ndarray, scene: Scene, use_shadows: boo
 
     # Trees cast shadows and lawns receive them, so greenery cannot tell where the sun is.
     witnesses = leaning * (1 - facts.surface.greenery) * use_shadows
-    shadows = shadows_of(outlines, facts.surface.brightness, witnesses, scene)
+    shadows = shadows_of(outlines, facts.surface.brightness, witnesses, maps)
     balance = shadows.cast - shadows.received
     roof_say = np.minimum(area_m2, _MOST_SAY_M2) * (leaning > 0.5)
     return Context(

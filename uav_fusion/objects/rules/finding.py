@@ -9,10 +9,10 @@ from uav_fusion.elements import Element
 from uav_fusion.objects.rules.building_inference import infer_buildings
 from uav_fusion.objects.rules.colour_regions import colour_regions
 from uav_fusion.objects.rules.facts import facts_of
-from uav_fusion.objects.rules.merging import merged
+from uav_fusion.objects.rules.feature_maps import feature_maps
+from uav_fusion.objects.rules.merging import merge_regions
 from uav_fusion.objects.rules.necks import split_at_necks
 from uav_fusion.objects.rules.road_inference import infer_roads
-from uav_fusion.objects.rules.scene import scene_of
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class RuleResult:
     """Masks at the image's size, and their pieces as polygons whose `reasons` say why they were taken."""
 
     buildings: np.ndarray
@@ -36,27 +36,27 @@ class Findings:
     regions: list[Element]
 
 
-def find_by_rules(image: np.ndarray, gsd_m: float, steps: Steps | None = None) -> Findings:
+def find_by_rules(image: np.ndarray, gsd_m: float, steps: Steps | None = None) -> RuleResult:
     """Find the buildings and roads in an 8-bit RGB image with `gsd_m` metres to a pixel."""
     steps = steps or Steps()
     size = image.shape[1], image.shape[0]
-    scene = scene_of(image, gsd_m)
-    labels, frame_of = colour_regions(scene)
+    maps = feature_maps(image, gsd_m)
+    labels, frame_of = colour_regions(maps)
     if not labels.any():
-        return Findings(np.zeros(size[::-1], bool), np.zeros(size[::-1], bool), [])
-    labels = merged(labels, frame_of, scene, across_frames=steps.merging)
+        return RuleResult(np.zeros(size[::-1], bool), np.zeros(size[::-1], bool), [])
+    labels = merge_regions(labels, frame_of, maps, across_frames=steps.merging)
     if steps.splitting:
-        labels = split_at_necks(labels, scene)
+        labels = split_at_necks(labels, maps)
 
-    facts = facts_of(labels, scene, steps.deviation, grouping=steps.facets)
-    buildings = infer_buildings(labels, facts, scene, use_shadows=steps.shadows)
-    roads = infer_roads(labels, facts, buildings.labels > 0, scene, steps.deviation)
-    return Findings(
-        _enlarged(buildings.labels > 0, size),
-        _enlarged(roads.labels > 0, size),
+    facts = facts_of(labels, maps, steps.deviation, grouping=steps.facets)
+    buildings = infer_buildings(labels, facts, maps, use_shadows=steps.shadows)
+    roads = infer_roads(labels, facts, buildings.labels > 0, maps, steps.deviation)
+    return RuleResult(
+        _enlarge(buildings.labels > 0, size),
+        _enlarge(roads.labels > 0, size),
         buildings.elements("building", size) + roads.elements("road", size),
     )
 
 
-def _enlarged(mask: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def _enlarge(mask: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     return cv2.resize(mask.view(np.uint8) * np.uint8(255), size, interpolation=cv2.INTER_LINEAR) > 127

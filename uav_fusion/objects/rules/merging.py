@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.labels import groups_of, mean_colours, sums
-from uav_fusion.objects.rules.scene import Scene
 
 _BAND_PX = 2
 _MOST_EDGE_SHARE = 0.5
@@ -66,28 +66,28 @@ def similar(first_rgb: np.ndarray, second_rgb: np.ndarray) -> np.ndarray:
     )
 
 
-def merged(labels: np.ndarray, frame_of: np.ndarray, scene: Scene, across_frames: bool) -> np.ndarray:
+def merge_regions(
+    labels: np.ndarray, frame_of: np.ndarray, maps: FeatureMaps, across_frames: bool
+) -> np.ndarray:
     """`labels` without the borders that the picture does not show."""
-    borders, colours = Borders.of(labels), mean_colours(labels, scene.rgb)
+    borders, colours = Borders.of(labels), mean_colours(labels, maps.rgb)
     one_frame = frame_of[borders.first] == frame_of[borders.second]
-    groups = _within_frames(borders, one_frame, colours, np.bincount(labels.ravel()), scene)
+    groups = _within_frames(borders, one_frame, colours, np.bincount(labels.ravel()), maps)
     if not across_frames:
         return groups[labels]
-    join = (
-        ~one_frame & similar(colours[borders.first], colours[borders.second]) & _bands_match(borders, scene)
-    )
+    join = ~one_frame & similar(colours[borders.first], colours[borders.second]) & _bands_match(borders, maps)
     return groups_of(groups.max() + 1, groups[borders.first[join]], groups[borders.second[join]])[groups][
         labels
     ]
 
 
 def _within_frames(
-    borders: Borders, one_frame: np.ndarray, colours: np.ndarray, area_px: np.ndarray, scene: Scene
+    borders: Borders, one_frame: np.ndarray, colours: np.ndarray, area_px: np.ndarray, maps: FeatureMaps
 ) -> np.ndarray:
     """Each region's group. In every round a group joins its likest neighbour, if the two are alike enough."""
     ends = np.stack([borders.first[one_frame], borders.second[one_frame]])
     length_px = borders.length_px[one_frame]
-    contrast = borders.highest(scene.contrast)[one_frame]
+    contrast = borders.highest(maps.contrast)[one_frame]
     groups = np.arange(len(area_px), dtype=np.int32)
     for limit in _COST_LIMITS:
         count = int(groups.max()) + 1
@@ -101,7 +101,7 @@ def _within_frames(
         step = np.abs(difference).max(axis=0) + np.ptp(difference, axis=0)
         cost = step / 2 + sums(pair, contrast * length_px, len(keys)) / shared_px
         # A speck has no shape to judge, so it takes less likeness to give it away.
-        cost *= np.sqrt(np.minimum(np.minimum(area[first], area[second]) * scene.gsd_m**2 / _SPECK_M2, 1))
+        cost *= np.sqrt(np.minimum(np.minimum(area[first], area[second]) * maps.gsd_m**2 / _SPECK_M2, 1))
         cost[first == second] = np.inf
         least = np.full(count, np.inf)
         np.minimum.at(least, np.append(first, second), np.tile(cost, 2))
@@ -110,9 +110,9 @@ def _within_frames(
     return groups
 
 
-def _bands_match(borders: Borders, scene: Scene) -> np.ndarray:
+def _bands_match(borders: Borders, maps: FeatureMaps) -> np.ndarray:
     """Whether the pixels beside each border are alike, with no edge between them."""
-    pixels, step = scene.rgb.reshape(-1, 3), borders.in_second - borders.in_first
+    pixels, step = maps.rgb.reshape(-1, 3), borders.in_second - borders.in_first
     bands = []
     for start, outwards in ((borders.in_first, -step), (borders.in_second, step)):
         band = sum(
@@ -120,4 +120,4 @@ def _bands_match(borders: Borders, scene: Scene) -> np.ndarray:
             for depth in range(_BAND_PX)
         )
         bands.append(np.column_stack([borders.mean(channel) for channel in np.transpose(band)]) / _BAND_PX)
-    return similar(*bands) & (borders.highest(scene.edges) < _MOST_EDGE_SHARE)
+    return similar(*bands) & (borders.highest(maps.edges) < _MOST_EDGE_SHARE)

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from uav_fusion.jit import kernel
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.labels import UNDECIDED, regions_from_seeds, sums
 from uav_fusion.objects.rules.outlines import Outlines
-from uav_fusion.objects.rules.scene import Scene
 
 _LONGEST_CUT_M = 6
 _LEAST_PART_M2 = 12
@@ -19,17 +19,17 @@ _LEAST_BEND_RAD = 0.6
 _RAYS = 24
 
 
-def split_at_necks(labels: np.ndarray, scene: Scene) -> np.ndarray:
+def split_at_necks(labels: np.ndarray, maps: FeatureMaps) -> np.ndarray:
     """`labels` with all regions but greenery cut at their necks."""
     outlines = Outlines.of(labels)
     area_px = outlines.area_px
-    least_part_px = _LEAST_PART_M2 / scene.gsd_m**2
-    worth_it = (area_px >= 2 * least_part_px) & (sums(labels, scene.green, len(area_px)) < area_px / 2)
+    least_part_px = _LEAST_PART_M2 / maps.gsd_m**2
+    worth_it = (area_px >= 2 * least_part_px) & (sums(labels, maps.green, len(area_px)) < area_px / 2)
     corners = np.flatnonzero(_concave(outlines) & worth_it[outlines.owner])
 
     point_at = np.full(labels.size, -1)
     point_at[outlines.inside] = np.arange(len(outlines.inside))
-    ends = _facing_points(labels, point_at, outlines.inside[corners], _LONGEST_CUT_M / scene.gsd_m)
+    ends = _facing_points(labels, point_at, outlines.inside[corners], _LONGEST_CUT_M / maps.gsd_m)
     candidates = np.sort(
         np.column_stack([np.repeat(corners, _RAYS), ends.ravel()])[ends.ravel() >= 0], axis=1
     )
@@ -43,7 +43,7 @@ def split_at_necks(labels: np.ndarray, scene: Scene) -> np.ndarray:
             rows, columns = np.divmod(outlines.inside[start + cut], labels.shape[1])
             cv2.line(classes, *zip(columns.tolist(), rows.tolist(), strict=True), UNDECIDED)
     classes[labels == 0] = 0
-    return regions_from_seeds(classes, scene.rgb, 4)
+    return regions_from_seeds(classes, maps.rgb, 4)
 
 
 def _concave(outlines: Outlines) -> np.ndarray:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_fusion.objects.rules.facts import Facts
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.outlines import Outlines
-from uav_fusion.objects.rules.scene import Scene
 from uav_fusion.objects.rules.shapes import Shapes, shapes_of
-from uav_fusion.objects.rules.verdicts import Parts, Verdicts, only, pieces_of, smoothed
-from uav_fusion.objects.rules.voting import Rule, in_words, tally
+from uav_fusion.objects.rules.verdicts import Parts, Verdicts, only, pieces_of, smooth_mask
+from uav_fusion.objects.rules.voting import Rule, count_votes, in_words
 
 _VOTES_NEEDED = 5
 _SURE_VOTES = 8
@@ -72,17 +72,17 @@ _RULES: tuple[Rule[_Candidates], ...] = (
 
 
 def infer_roads(
-    labels: np.ndarray, facts: Facts, buildings: np.ndarray, scene: Scene, deviation: float
+    labels: np.ndarray, facts: Facts, buildings: np.ndarray, maps: FeatureMaps, deviation: float
 ) -> Verdicts:
     """Join the regions that pass, and keep each surface that is long and holds a region beyond doubt."""
-    votes = tally(
-        _RULES, _Candidates(facts, shapes_of(facts.shape.outlines, scene.gsd_m, _COARSER * deviation))
+    votes = count_votes(
+        _RULES, _Candidates(facts, shapes_of(facts.shape.outlines, maps.gsd_m, _COARSER * deviation))
     )
     total = votes.sum(axis=1)
-    passed = (total >= _VOTES_NEEDED)[labels] & scene.valid & ~buildings
-    surface = smoothed(passed, _NARROWEST_M / scene.gsd_m, close=True) & scene.valid & ~buildings
-    pieces = pieces_of(surface, _SHORTEST_M * _NARROWEST_M / scene.gsd_m**2)
-    whole = shapes_of(Outlines.of(pieces), scene.gsd_m, deviation)
+    passed = (total >= _VOTES_NEEDED)[labels] & maps.valid & ~buildings
+    surface = smooth_mask(passed, _NARROWEST_M / maps.gsd_m, close=True) & maps.valid & ~buildings
+    pieces = pieces_of(surface, _SHORTEST_M * _NARROWEST_M / maps.gsd_m**2)
+    whole = shapes_of(Outlines.of(pieces), maps.gsd_m, deviation)
     is_long = whole.length_m >= np.maximum(_SHORTEST_M, _LEAST_SLENDERNESS * whole.width_m)
 
     kept, confidences, reasons = [False], [], []

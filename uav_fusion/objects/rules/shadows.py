@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.outlines import Outlines
-from uav_fusion.objects.rules.scene import Scene
 
 _REACHES_M = (0.5, 1.0)
 _DARKER = 0.7
@@ -27,15 +27,15 @@ class Shadows:
 
 
 def shadows_of(
-    outlines: Outlines, brightness: np.ndarray, roof_likeness: np.ndarray, scene: Scene
+    outlines: Outlines, brightness: np.ndarray, roof_likeness: np.ndarray, maps: FeatureMaps
 ) -> Shadows:
     """`roof_likeness` is above 0 for likely roofs and below for likely ground.
 
     A shadow has its roof on one side and the ground on the other, so both kinds show its direction.
     """
-    beside = np.minimum.reduce([_grey_outside(outlines, scene, reach_m) for reach_m in _REACHES_M])
+    beside = np.minimum.reduce([_grey_outside(outlines, maps, reach_m) for reach_m in _REACHES_M])
     dark = (beside < _DARKER * brightness[outlines.owner]) & (beside < _BRIGHTEST_SHADOW)
-    weights = dark * outlines.seen_px * scene.gsd_m * roof_likeness[outlines.owner]
+    weights = dark * outlines.seen_px * maps.gsd_m * roof_likeness[outlines.owner]
     pull = complex((weights * outlines.normals).sum())
     sure = abs(pull) > max(_LEAST_AGREEMENT * np.abs(weights).sum(), _LEAST_EVIDENCE_M)
     direction = pull / abs(pull) if sure else 0j
@@ -45,9 +45,7 @@ def shadows_of(
     )
 
 
-def _grey_outside(outlines: Outlines, scene: Scene, reach_m: float) -> np.ndarray:
-    spots = outlines.points + outlines.normals * max(reach_m / scene.gsd_m, 0.6)
-    pixels = np.ravel_multi_index(
-        np.rint([spots.imag, spots.real]).astype(int), scene.grey.shape, mode="clip"
-    )
-    return np.where(scene.valid.ravel()[pixels], scene.grey.ravel()[pixels], 255)
+def _grey_outside(outlines: Outlines, maps: FeatureMaps, reach_m: float) -> np.ndarray:
+    spots = outlines.points + outlines.normals * max(reach_m / maps.gsd_m, 0.6)
+    pixels = np.ravel_multi_index(np.rint([spots.imag, spots.real]).astype(int), maps.grey.shape, mode="clip")
+    return np.where(maps.valid.ravel()[pixels], maps.grey.ravel()[pixels], 255)

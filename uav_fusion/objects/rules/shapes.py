@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uav_fusion.objects.rules.approximation import approximated
+from uav_fusion.objects.rules.approximation import approximate
 from uav_fusion.objects.rules.labels import sums
 from uav_fusion.objects.rules.outlines import Outlines
 
@@ -49,7 +49,7 @@ def shapes_of(outlines: Outlines, gsd_m: float, deviation: float) -> Shapes:
     area_px, extents_px = outlines.area_px, outlines.extents_px
     # A region's size is taken as the perimeter of a square of its area.
     tolerances_px = np.minimum(deviation * 4 * np.sqrt(area_px), _MOST_TOLERANCE_M / gsd_m)
-    pieces = approximated(outlines, np.maximum(tolerances_px, _LEAST_TOLERANCE_PX if deviation else 1e-6))
+    pieces = approximate(outlines, np.maximum(tolerances_px, _LEAST_TOLERANCE_PX if deviation else 1e-6))
 
     def total(values: np.ndarray) -> np.ndarray:
         return sums(pieces.owner, values, outlines.count)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from uav_fusion.jit import kernel
-from uav_fusion.objects.rules.scene import Scene
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 
 _DIRECTIONS = 24
 # Pixels of a metre hide markings and cracks.
@@ -17,12 +17,12 @@ _LEAST_LENGTH_M = 30
 _LEAST_ELONGATION = 3
 
 
-def strips_of(scene: Scene) -> np.ndarray:
+def strips_of(maps: FeatureMaps) -> np.ndarray:
     """The pixels whose longest even run is longer than a house, and much longer than the run across it."""
-    size = scene.valid.shape[::-1]
-    gsd_m = max(scene.gsd_m, _GSD_M)
-    small = tuple(max(1, round(side * scene.gsd_m / gsd_m)) for side in size)
-    rgb = cv2.resize(scene.rgb * scene.valid[..., None], small, interpolation=cv2.INTER_AREA)
+    size = maps.valid.shape[::-1]
+    gsd_m = max(maps.gsd_m, _GSD_M)
+    small = tuple(max(1, round(side * maps.gsd_m / gsd_m)) for side in size)
+    rgb = cv2.resize(maps.rgb * maps.valid[..., None], small, interpolation=cv2.INTER_AREA)
     planes = np.ascontiguousarray(rgb.transpose(2, 0, 1))
     # A quarter turn of the picture gives, for every line, the one square to it.
     turned = np.ascontiguousarray(np.rot90(planes, axes=(1, 2)))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from uav_fusion.objects.rules.feature_maps import FeatureMaps
 from uav_fusion.objects.rules.labels import mean_colours, sums
 from uav_fusion.objects.rules.outlines import Outlines
-from uav_fusion.objects.rules.scene import Scene
 
 CLEAR_CONTRAST = 20
 _FULL_CONTRAST = 40
@@ -44,35 +44,35 @@ class Surfaces:
     """Above 0 where nearby edges meet at right angles, below where they all run one way."""
 
 
-def surfaces_of(labels: np.ndarray, outlines: Outlines, scene: Scene) -> Surfaces:
+def surfaces_of(labels: np.ndarray, outlines: Outlines, maps: FeatureMaps) -> Surfaces:
     """Measure each region."""
     count, area_px = outlines.count, outlines.area_px
     inner = labels.copy()
     inner.ravel()[outlines.inside] = 0
     inner_px = np.maximum(np.bincount(inner.ravel(), minlength=count), 1)
-    rgb = mean_colours(labels, scene.rgb)
+    rgb = mean_colours(labels, maps.rgb)
     red, green, blue = rgb.T / (rgb.mean(axis=1) + 20)
-    roughness = sums(inner, np.minimum(scene.contrast, _FULL_CONTRAST), count) / inner_px
-    on_outline = scene.contrast.ravel()[outlines.inside]
+    roughness = sums(inner, np.minimum(maps.contrast, _FULL_CONTRAST), count) / inner_px
+    on_outline = maps.contrast.ravel()[outlines.inside]
     return Surfaces(
         rgb=rgb,
         brightness=rgb @ (0.299, 0.587, 0.114),
         greenness=green - (red + blue) / 2,
         redness=red - green,
         yellowness=green - blue,
-        greenery=sums(labels, scene.green, count) / area_px,
+        greenery=sums(labels, maps.green, count) / area_px,
         roughness=roughness,
-        contour_density=sums(inner, scene.edges, count) / inner_px,
+        contour_density=sums(inner, maps.edges, count) / inner_px,
         clear_share=outlines.mean(on_outline > CLEAR_CONTRAST),
         colour_step=outlines.mean(
             np.maximum.reduce([np.abs(c[outlines.owner] - c[outlines.neighbour]) for c in rgb.T])
         ),
         crispness=outlines.mean(on_outline) / (roughness + _NOISE),
-        square_edges=sums(labels, _square_edges(scene), count) / area_px,
+        square_edges=sums(labels, _square_edges(maps), count) / area_px,
     )
 
 
-def _square_edges(scene: Scene) -> np.ndarray:
+def _square_edges(maps: FeatureMaps) -> np.ndarray:
     """Around a house, edges run in two directions; beside a road or a field in one; among trees in all.
 
     Edges of one direction agree when their angles are doubled, and edges square to them cancel. When the
@@ -80,12 +80,12 @@ def _square_edges(scene: Scene) -> np.ndarray:
     """
 
     def blurred(values: np.ndarray, span_m: float) -> np.ndarray:
-        box = (int(span_m / scene.gsd_m) | 1,) * 2
+        box = (int(span_m / maps.gsd_m) | 1,) * 2
         planes = values.view(np.float32).reshape(*values.shape, -1)
         return cv2.blur(cv2.blur(planes, box), box).view(values.dtype).reshape(values.shape)
 
-    weight = np.minimum(scene.contrast, _FULL_CONTRAST)
-    doubled = blurred(scene.gradient**2 * (weight / (scene.contrast**2 + 1e-3)), _EDGE_SPAN_M)
+    weight = np.minimum(maps.contrast, _FULL_CONTRAST)
+    doubled = blurred(maps.gradient**2 * (weight / (maps.contrast**2 + 1e-3)), _EDGE_SPAN_M)
     fourfold = doubled**2 * (1 / (np.abs(doubled) + 1e-3))
     excess = np.abs(blurred(fourfold, _HOUSE_SPAN_M)) - np.abs(blurred(doubled, _HOUSE_SPAN_M))
     return excess / (blurred(weight, _HOUSE_SPAN_M) + 2)

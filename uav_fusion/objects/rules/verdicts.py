@@ -54,7 +54,7 @@ class Parts:
         return float(by_region[self.regions] @ self.area_px / self.area_px.sum())
 
 
-def smoothed(mask: np.ndarray, width_px: float, close: bool = False) -> np.ndarray:
+def smooth_mask(mask: np.ndarray, width_px: float, close: bool = False) -> np.ndarray:
     """`mask` without its parts narrower than `width_px`; with `close`, such cracks are filled first."""
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (int(width_px) | 1,) * 2)
     pixels = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, disc) if close else mask.view(np.uint8)

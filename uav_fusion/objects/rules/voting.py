@@ -18,7 +18,7 @@ class Rule(Generic[Known]):
     holds: Callable[[Known], np.ndarray]
 
 
-def tally(rules: Sequence[Rule[Known]], known: Known) -> np.ndarray:
+def count_votes(rules: Sequence[Rule[Known]], known: Known) -> np.ndarray:
     """Candidates × rules: the votes that each rule gives each candidate."""
     return np.column_stack([rule.votes * rule.holds(known) for rule in rules])
 

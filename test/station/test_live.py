@@ -1,0 +1,93 @@
+from types import SimpleNamespace
+
+import pytest
+from scenes import GROUND
+from web.survey import report, sighting
+
+from uav_fusion.messages.health import Health, status_json
+from uav_fusion.messages.match import Match
+from uav_fusion.station.live import LiveState
+
+
+@pytest.fixture
+def clock():
+    return SimpleNamespace(now_s=100.0)
+
+
+@pytest.fixture
+def live(clock):
+    return LiveState(lambda: clock.now_s)
+
+
+def test_a_drone_is_summed_up_from_its_streams(live):
+    live.on_status(report())
+    drone = live.drones()["alpha"]
+    names = "level", "rate_hz", "latency_ms", "link_kbit_s", "dropped", "contact_s", "warnings"
+    assert [drone[name] for name in names] == ["ok", 4.5, 120, 812, 4, 0.2, []]
+
+
+def test_a_silent_drone_turns_stale_between_two_reports(live, clock):
+    live.on_status(report(silent_s=3.0))
+    assert live.drones()["alpha"]["level"] == "ok"
+    clock.now_s += 0.6
+    assert live.drones()["alpha"]["level"] == "stale"
+    assert "check the radio" in live.drones()["alpha"]["warnings"][0]
+    live.on_keyframe(sighting()[0])
+    assert live.drones()["alpha"]["level"] == "ok"
+
+
+def test_a_silent_fuser_is_not_blamed_on_the_radio(live, clock):
+    assert "no fuser has been heard" in live.warnings()[0]
+    live.on_status(report())
+    assert live.warnings() == []
+    clock.now_s += 4
+    assert live.warnings() == live.drones()["alpha"]["warnings"]
+    assert "the fuser has stopped" in live.warnings()[0]
+
+
+def test_what_a_drone_last_said_is_no_warning_once_it_is_cut_off(live):
+    streams = [Health("alpha", "optical", "stale", "running"), Health("alpha", "status", "stale", "waiting")]
+    live.on_status(status_json(streams))
+    assert live.drones()["alpha"]["warnings"] == [
+        "nothing is arriving; check the radio, and the drone's detector"
+    ]
+
+
+def test_warnings_say_what_to_check(live):
+    live.on_status(status_json([Health("alpha", "optical", "stale", "waiting for /alpha/optical/image_raw")]))
+    live.on_own_health([Health("", "keyframes", "warn", "dropped a message after OSError(28, 'full')")])
+    assert live.drones()["alpha"]["warnings"][0].endswith("image_raw; check the camera and its driver")
+    assert live.warnings()[0].endswith("check the free disk space")
+
+
+def test_the_track_follows_the_flight_and_ignores_a_late_keyframe(live):
+    live.on_keyframe(sighting(1, 0)[0])
+    assert live.drones()["alpha"]["place"]["heading_deg"] == 0
+    since, _ = live.tracks()
+    live.on_keyframe(sighting(3, 40)[0])
+    live.on_keyframe(sighting(2, 20)[0])
+    place = live.drones()["alpha"]["place"]
+    assert live.tracks(since)[1] == {"alpha": [place["position"]]}
+    assert place["heading_deg"] == 90
+    assert GROUND.to_metres(place["footprint"])[0] == pytest.approx((40 - 64, 48), abs=0.1)
+
+
+def test_the_preview_waits_for_elements_but_not_for_ever(live):
+    keyframe, observation = sighting(0)
+    live.on_keyframe(keyframe)
+    live.on_keyframe(sighting(1)[0])
+    live.on_observation(observation)
+    assert live.previews() == {("alpha", "optical"): (keyframe, observation)}
+    for sequence in range(2, 10):
+        live.on_keyframe(newest := sighting(sequence)[0])
+    assert live.previews() == {("alpha", "optical"): (newest, None)}
+
+
+def test_a_refusal_does_not_hide_the_last_fusion(live, clock):
+    frames = sighting()[0].info, sighting(stream="beta/sar")[0].info
+    live.on_match(Match(*frames, True, None, 0.9, ""))
+    clock.now_s += 3
+    live.on_match(Match(*frames, False, None, 0.1, "no common ground"))
+    fusion = live.fusion()
+    assert (fusion["accepted"]["confidence"], fusion["accepted"]["age_s"]) == (0.9, 3)
+    assert fusion["refused"]["reason"] == "no common ground"

@@ -1,0 +1,171 @@
+"""`uav-fusion detect`. Results are written as windows finish, so memory stays level."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from uav_fusion.elements import Element
+from uav_fusion.elements.geojson import dumps, feature_collection
+from uav_fusion.elements.overlay import draw_elements, with_legend
+from uav_fusion.errors import InputError
+from uav_fusion.geo.homography import transform_points
+from uav_fusion.imaging.files import write_image
+from uav_fusion.imaging.resizing import resize
+from uav_fusion.imaging.windows import Raster, Window
+from uav_fusion.inputs.pixel_size import stated_gsd_m
+from uav_fusion.lines.preparation import prepare
+from uav_fusion.objects.extraction import Extraction
+from uav_fusion.objects.search import ObjectSearch
+from uav_fusion.objects.tiled.search import TiledSearch
+from uav_fusion.settings.lines import LineSettings
+from uav_fusion.settings.objects import ObjectSettings
+from uav_fusion.workers import WorkerPool, core_count
+
+_OVERLAY_SIDE_PX = (768, 3072)
+# A window takes about 250 MB.
+_MOST_WINDOW_THREADS = 2
+
+
+@dataclass(frozen=True)
+class DetectJob:
+    """What is asked for every file."""
+
+    gsd_m: float | None
+    kind: str
+    sar_scale: str
+    objects: ObjectSettings
+    lines: LineSettings
+    most_lines: int
+
+
+def detect_files(
+    paths: Sequence[Path], out: Path, job: DetectJob
+) -> Iterator[tuple[str, tuple[str, ...]] | InputError]:
+    """For each file in turn, a line that sums up its results and any notes; or why it could not be read."""
+    ObjectSearch.plan(job.gsd_m, job.objects)  # A bad model is then reported once, not for each image.
+    stems = output_stems(paths)
+    out.mkdir(parents=True, exist_ok=True)
+    pool, window_threads = (WorkerPool(), core_count()) if len(stems) == 1 else (WorkerPool(core_count()), 1)
+
+    def attempt(path: Path) -> tuple[str, tuple[str, ...]] | InputError:
+        try:
+            return _detect_file(path, out / stems[path], job, pool.cancelled, window_threads)
+        except InputError as error:
+            return error
+
+    return pool.map("", attempt, stems)
+
+
+def output_stems(paths: Sequence[Path]) -> dict[Path, str]:
+    """A different stem for each file, even where the file system ignores letter case."""
+    unique = list({path.resolve(): path for path in paths}.values())
+    uses = Counter(path.stem.casefold() for path in unique)
+    stems, taken = {}, {stem for stem, count in uses.items() if count == 1}
+    for path in unique:
+        stem = path.stem
+        if uses[stem.casefold()] > 1:
+            stem = fuller = f"{path.absolute().parent.name}-{path.stem}-{path.suffix[1:]}"
+            number = 1
+            while stem.casefold() in taken:
+                number += 1
+                stem = f"{fuller}-{number}"
+            taken.add(stem.casefold())
+        stems[path] = stem
+    return stems
+
+
+def _detect_file(
+    path: Path, stem: Path, job: DetectJob, stop: threading.Event, threads: int
+) -> tuple[str, tuple[str, ...]]:
+    tiled = _plan(path, job)
+    search, raster = tiled.search, tiled.raster
+    to_lonlat = raster.georeference.to_ground if raster.georeference else None
+    facts: dict[str, object] = {"image": path.name, "image_size": raster.size, "sensor": tiled.kind}
+    facts |= {"gsd_m": round(search.gsd_m, 5), "gsd_assumed": search.gsd_assumed}
+    facts |= {"method": search.method} if tiled.kind == "optical" else {}
+    pictures, counts = _Pictures(raster.size), Counter[str]()
+    target, partial = Path(f"{stem}.geojson"), Path(f"{stem}.geojson.partial")
+    try:
+        with partial.open("w", encoding="utf-8", errors="replace") as file:
+            # The features are the collection's last member, so they can follow in batches.
+            file.write(dumps(feature_collection([], to_lonlat, **facts)).removesuffix("]}"))
+            separator = "\n"
+            for elements in _batches(tiled, pictures, stop, threads):
+                pictures.draw(elements)
+                counts.update(element.class_name for element in elements)
+                for feature in feature_collection(elements, to_lonlat)["features"]:
+                    file.write(separator + dumps(feature))
+                    separator = ",\n"
+            file.write("\n]}\n")
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+    pictures.write(stem, sorted(counts))
+    names = {"line": "lines", "building": "buildings", "road": "road stretches"}
+    names = {"line": "lines", "built_up": "built-up areas"} if tiled.kind == "sar" else names
+    found = ", ".join(f"{counts[name]} {words}" for name, words in names.items())
+    notes = search.notes if tiled.kind == "optical" else search.notes[: search.gsd_assumed]
+    return f"{target}: {found} ({tiled.kind}, {search.gsd_m:.3g} m per pixel)", notes
+
+
+def _plan(path: Path, job: DetectJob) -> TiledSearch:
+    raster = Raster(path, None if job.kind == "auto" else job.kind)
+    kind = job.kind if job.kind != "auto" else prepare(raster.sample[:1024], "auto", job.sar_scale).kind
+    gsd_m = job.gsd_m or stated_gsd_m(path, raster.georeference, raster.size)
+    search = ObjectSearch.plan(gsd_m, job.objects)
+    return TiledSearch(raster, kind, job.sar_scale, search, job.lines, job.most_lines)
+
+
+class _Pictures:
+    """The overlay, and the pseudo-colour picture if there is one, at a size that viewers open."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._scale = float(np.clip(max(size), *_OVERLAY_SIDE_PX)) / max(size)
+        self._overlay = np.zeros((*(max(1, round(side * self._scale)) for side in size[::-1]), 3), np.uint8)
+        self._channels: np.ndarray | None = None
+
+    def paste(self, window: Window, found: Extraction, with_channels: bool) -> None:
+        self._paste(found.picture, window, found.to_image, self._overlay)
+        if with_channels:
+            if self._channels is None:
+                self._channels = np.zeros_like(self._overlay)
+            self._paste(found.segmentation.pseudo_colour, window, found.to_image, self._channels)
+
+    def _paste(self, picture: np.ndarray, window: Window, to_image: np.ndarray, canvas: np.ndarray) -> None:
+        core = np.reshape(window.core, (2, 2))
+        start, stop = np.rint(transform_points(np.linalg.inv(to_image), core - 0.5) + 0.5).astype(int)
+        (left, top), (right, bottom) = np.rint(core * self._scale).astype(int).tolist()
+        part, target = picture[start[1] : stop[1], start[0] : stop[0]], canvas[top:bottom, left:right]
+        if part.size and target.size:
+            target[:] = np.atleast_3d(resize(part, (right - left, bottom - top)))
+
+    def draw(self, elements: Sequence[Element]) -> None:
+        # From far above, lines would only fog the picture.
+        shown = [element for element in elements if element.class_name != "line" or self._scale > 0.4]
+        if shown:
+            self._overlay = draw_elements(self._overlay, shown, self._scale)
+
+    def write(self, stem: Path, names: Sequence[str]) -> None:
+        write_image(f"{stem}.overlay.jpg", with_legend(self._overlay, names))
+        if self._channels is not None:
+            write_image(f"{stem}.channels.png", self._channels)
+
+
+def _batches(
+    tiled: TiledSearch, pictures: _Pictures, stop: threading.Event, threads: int
+) -> Iterator[list[Element]]:
+    seams, windows = tiled.seams(), tiled.windows
+    results = WorkerPool(min(threads, _MOST_WINDOW_THREADS)).map("", tiled.find, windows)
+    shown = tqdm(windows, unit="window", leave=False, disable=len(windows) == 1 or None)
+    for window, found in zip(shown, results, strict=True):
+        if stop.is_set():
+            raise CancelledError
+        pictures.paste(window, found, with_channels=tiled.line_settings.method == "canny")
+        yield seams.settled(window, [*found.lines, *found.objects])
+    yield seams.joined()

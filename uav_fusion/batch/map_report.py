@@ -1,0 +1,62 @@
+"""What `uav-fusion map` tells of its run in report.json."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from uav_fusion.inputs.photos import printable
+from uav_fusion.mapping import Mission
+from uav_fusion.mapping.exports import frame_outcomes
+from uav_fusion.messages.frame import FrameId
+
+FORMAT_VERSION = 1
+
+_MOST_NOTES = 100
+
+
+class MapReport:
+    """Gathers what happens to the inputs. What became of the frames is read from the mission at the end."""
+
+    def __init__(self) -> None:
+        self.inputs: list[dict[str, Any]] = []
+        self.skipped: list[dict[str, str]] = []
+        self.notes: list[str] = []
+        self.passed_over = 0
+        self._causes: dict[FrameId, str] = {}
+
+    def add_input(self, path: Path, kind: str, **facts: Any) -> None:
+        self.inputs.append({"path": printable(str(path)), "kind": kind, **facts})
+
+    def skip(self, drone: str, name: str, reason: str) -> None:
+        self.skipped.append({"drone": drone, "name": name, "reason": printable(reason)})
+
+    def note(self, text: str) -> None:
+        if (text := printable(text)) not in self.notes and len(self.notes) < _MOST_NOTES:
+            self.notes.append(text)
+
+    def explain(self, frame_id: FrameId, why_unplaced: str) -> None:
+        if why_unplaced:
+            self._causes[frame_id] = why_unplaced
+
+    def document(self, mission: Mission) -> dict[str, Any]:
+        outcomes = frame_outcomes(mission, self._causes)
+        placed, unplaced = outcomes["placed"], outcomes["unplaced"]
+        if corrected := sum(bool(frame["corrections"]) for frame in placed):
+            self.note(f"the pictures corrected wrong or missing tags in {corrected} frames")
+        if unplaced and not placed:
+            commonest = Counter(frame["reason"] for frame in unplaced).most_common(1)[0][0]
+            self.note(
+                f"no frame has a usable pose ({commonest}), "
+                "so the elements are in each frame's pixels, and there is no mosaic"
+            )
+        return {
+            "format_version": FORMAT_VERSION,
+            "coordinate_frame": "wgs84" if placed else "image",
+            "notes": self.notes,
+            "totals": mission.totals(),
+            "inputs": self.inputs,
+            "placed": placed,
+            "skipped": self.skipped + unplaced,
+            "frames_between_keyframes": self.passed_over,
+            "fusion": outcomes["fusion"],
+        }

@@ -1,0 +1,72 @@
+"""`uav-fusion map`: the work of all three nodes on recordings, as fast as it can go."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from uav_fusion.batch.map_inputs import MapInputs, Source
+from uav_fusion.errors import InputError
+from uav_fusion.geo import GroundView
+from uav_fusion.imaging.files import write_image
+from uav_fusion.mapping import Mission
+from uav_fusion.mapping.exports import export, preview
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.observation import Observation
+from uav_fusion.onboard.finder import ElementFinder
+from uav_fusion.onboard.keyframing import KeyframeChooser
+from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
+from uav_fusion.settings.offline import OfflineSettings
+from uav_fusion.workers import WorkerPool
+
+
+def map_into(
+    mission: Mission, inputs: MapInputs, folder: Path, settings: OfflineSettings, pool: WorkerPool
+) -> dict[str, Any]:
+    """Write the results in `folder`, and return what report.json holds.
+
+    Frames are adjusted before they are searched, since only then is a photo's scale sure.
+    """
+    detector = settings.of_node(DetectorSettings)
+    _store_keyframes(mission, inputs, KeyframeChooser(detector), pool)
+    mission.adjust(pool)
+    mission.register_sar(settings.of_node(FuserSettings), pool)
+    _observe(mission, ElementFinder(detector), pool)
+    mission.finish(pool)
+
+    export(mission, folder)
+    write_image(folder / "preview.jpg", preview(mission))
+    document = inputs.report.document(mission) | {"settings": settings.as_options()}
+    (folder / "report.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+    return document
+
+
+def _store_keyframes(mission: Mission, inputs: MapInputs, chooser: KeyframeChooser, pool: WorkerPool) -> None:
+    def encode(source: Source) -> tuple[Source, Keyframe | InputError]:
+        try:
+            frame = source.load()
+            if not frame.image.any() and isinstance(frame.info.view, GroundView):
+                raise InputError("it holds no data")
+            return source, chooser.encode(replace(frame, info=mission.as_known(frame.info)))
+        except InputError as error:
+            return source, error
+
+    for source, keyframe in pool.map("reading", encode, inputs, inputs.total):
+        if isinstance(keyframe, Keyframe):
+            mission.add_keyframe(keyframe)
+        else:
+            inputs.report.skip(source.drone, source.name, str(keyframe))
+    if not mission.counts()["keyframes"]:
+        causes = [skipped["reason"] for skipped in inputs.report.skipped] + inputs.report.notes
+        raise InputError(f"no frame could be read: {causes[0] if causes else 'the inputs hold none'}")
+
+
+def _observe(mission: Mission, finder: ElementFinder, pool: WorkerPool) -> None:
+    def observe(key: int) -> Observation:
+        keyframe, gsd_m = mission.keyframe(key)
+        return finder.observe_picture(keyframe.info, keyframe.picture(), gsd_m)
+
+    # A detector that was short of time looked for lines only.
+    unsearched = mission.unsearched(fewer_classes_than=2 if finder.settings.find_objects else 1)
+    for observation in pool.map("finding elements", observe, unsearched):
+        mission.add_observation(observation)

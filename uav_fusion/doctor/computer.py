@@ -1,0 +1,112 @@
+"""Check this computer: its libraries, its buffers, its kernels and the rate that it reaches."""
+
+import os
+import platform
+import shutil
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from importlib import import_module, metadata
+from pathlib import Path
+
+import numpy as np
+
+from uav_fusion import __version__
+from uav_fusion.doctor.findings import Finding, fault
+from uav_fusion.fuser.fuser import warm_up_fuser
+from uav_fusion.inputs.warm_up_frames import warm_up_frames
+from uav_fusion.jit import kernel
+from uav_fusion.messages.frame import Frame
+from uav_fusion.onboard.detector import warm_up_detector
+from uav_fusion.onboard.finder import ElementFinder, observation_of
+from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
+from uav_fusion.workers import core_count
+
+_LIBRARIES = "numpy numba scipy cv2 shapely pyproj rasterio pyogrio onnxruntime rosbags aiohttp"
+# What the DDS profile asks for: a socket's buffers, and shared memory for a driver and a detector.
+_SOCKET_BYTES, _SHARED_BYTES = 4 * 2**20, 2 * 128 * 2**20
+_TRIAL_SIZE = (1280, 720)
+_TRIAL_S = 1.0
+
+
+def check_libraries() -> Iterator[Finding]:
+    yield Finding("uav_fusion", f"{__version__}, Python {platform.python_version()}, {platform.machine()}")
+    versions = []
+    for name in _LIBRARIES.split():
+        try:
+            version = getattr(import_module(name), "__version__", None) or metadata.version(name)
+            versions.append(f"{name} {version}")
+        except ImportError as error:
+            yield fault(name, f"it cannot be loaded ({error}); run pip install {name}")
+    yield Finding("libraries", ", ".join(versions))
+
+
+def check_buffers(
+    limits: Path = Path("/proc/sys/net/core"), shared: Path = Path("/dev/shm")
+) -> Iterator[Finding]:
+    """Linux's limits, under which DDS loses large frames."""
+    small = [
+        f"net.core.{limit.name}={_SOCKET_BYTES}"
+        for limit in (limits / "rmem_max", limits / "wmem_max")
+        if limit.is_file() and int(limit.read_text()) < _SOCKET_BYTES
+    ]
+    if small:
+        yield fault(
+            "UDP buffers", f"they are small, so large frames are lost; run sudo sysctl -w {' '.join(small)}"
+        )
+    if shared.is_dir() and (free := shutil.disk_usage(shared).free) < _SHARED_BYTES:
+        yield fault(
+            "shared memory",
+            f"{shared} has {free // 2**20} MB free, and each node takes 128; in Docker, add --ipc=host",
+        )
+
+
+def check_kernel_cache() -> Finding:
+    # It is never called, and so never compiled: numba only says where it would keep it.
+    if folder := kernel(_never_called).stats.cache_path:  # type: ignore[attr-defined]
+        beside = folder.endswith("__pycache__")
+        return Finding("kernels", "kept beside the package" if beside else f"kept in {Path(folder).parent}")
+    return fault("kernels", "they are compiled at every start; set NUMBA_CACHE_DIR to a writable folder")
+
+
+def compile_kernels(settings: DetectorSettings) -> Finding:
+    started_s = time.monotonic()
+    warm_up_detector(settings)
+    warm_up_fuser(FuserSettings())
+    return Finding("kernels", f"ready in {time.monotonic() - started_s:.1f} s")
+
+
+def _never_called() -> None: ...
+
+
+def measure_rate(settings: DetectorSettings, frame: Frame | None) -> Iterator[Finding]:
+    """The detector's work on `frame`, or on a made-up one. Decoding and DDS come on top."""
+    source = "your frame" if frame else "a made-up frame"
+    trial, finder = frame or _made_up_frame(), ElementFinder(settings)
+    lines_s = _seconds_for(lambda: observation_of(trial.info, finder.find_lines(trial)).to_json())
+    width, height = trial.info.size
+    yield Finding("lines", f"{1 / lines_s:.1f} frames a second, on {source} of {width}×{height}")
+    if settings.find_objects:
+        found = finder.find_lines(trial)
+        objects_s = _seconds_for(lambda: finder.find_objects(found, trial.info.gsd_m))
+        text = f"{objects_s:.2f} s a keyframe"
+        if objects_s > 2 * settings.keyframe_period_s:
+            text += ", so most keyframes would go with lines alone; `map` adds the rest after landing"
+        yield Finding("objects", text)
+    yield Finding("load", f"{os.getloadavg()[0]:.1f} while measuring; cores: {core_count()}")
+
+
+def _made_up_frame() -> Frame:
+    sample, (width, height) = warm_up_frames()[0], _TRIAL_SIZE
+    image = np.pad(sample.image, ((0, height), (0, width), (0, 0)), "symmetric")[-height:, -width:]
+    return Frame(replace(sample.info, size=_TRIAL_SIZE), np.ascontiguousarray(image))
+
+
+def _seconds_for(work: Callable[[], object]) -> float:
+    times_s: list[float] = []
+    while sum(times_s) < _TRIAL_S:
+        started_s = time.perf_counter()
+        work()
+        times_s.append(time.perf_counter() - started_s)
+    return statistics.median(times_s)

@@ -1,0 +1,95 @@
+"""A georeferenced image of any size as frames: a SAR strip, or an archive picture to compare with."""
+
+import hashlib
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from uav_fusion.errors import InputError
+from uav_fusion.geo import GroundView, corner_pixels
+from uav_fusion.geo.views import MAX_SIDE_M
+from uav_fusion.imaging.arrays import valid_mask
+from uav_fusion.imaging.geotiff import read_tiff
+from uav_fusion.imaging.resizing import shrink_to, size_of
+from uav_fusion.imaging.sar import infer_scale, sar_to_uint8
+from uav_fusion.imaging.sensors import guess_sensor
+from uav_fusion.imaging.windows import PixelBox, Raster, windows
+from uav_fusion.inputs.photos import printable
+from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
+
+_SIDE_PX = 512
+_MARGIN_PX = 32
+_LEAST_SIDE_M = 120
+
+
+class GeoTiffFrames:
+    """`boxes` are the pieces' places in the file. The same file always gives the same frame ids."""
+
+    def __init__(self, path: Path, sensor: str | None = None, sar_scale: str = "auto") -> None:
+        """Unless `sensor` says otherwise, a colour image is optical and any other is SAR."""
+        self._path, self._raster = path, Raster(path, sensor)
+        self.sensor = sensor or guess_sensor(self._raster.sample)
+        self.facts = {"bands": read_tiff(path, sensor, (0, 0, 1, 1))[2]} if self._raster.georeference else {}
+        if self.sensor == "sar":
+            self.facts["sar_scale"] = infer_scale(self._raster.sample) if sar_scale == "auto" else sar_scale
+        if self._raster.georeference is None:
+            raise InputError(f"{path} is not georeferenced, so it cannot be put on a map")
+        self._georeference = self._raster.georeference
+        gsd_m = self._georeference.gsd_m(self._raster.size)
+        if not 0 < gsd_m * 6 * _MARGIN_PX <= MAX_SIDE_M:
+            raise InputError(f"{path} has pixels of {gsd_m:.0f} m, too coarse to map")
+        # Very fine pixels are thinned, so that a piece still takes in enough ground to be matched.
+        self._step = max(1, min(int(_LEAST_SIDE_M / gsd_m / _SIDE_PX), min(self._raster.size) // _MARGIN_PX))
+        side_px = min(_SIDE_PX * self._step, int(MAX_SIDE_M / gsd_m / 1.5))
+        self.boxes = [
+            window.box for window in windows(self._raster.size, side_px, _MARGIN_PX * self._step // 2)
+        ]
+        self._run = hashlib.sha256(
+            self._georeference.transform.tobytes() + self._raster.sample.tobytes()
+        ).hexdigest()[:8]
+
+    def under(self, lonlat: np.ndarray) -> list[int]:
+        """The numbers of the pieces that the outline of these points touches."""
+        pixels = self._georeference.to_pixels(lonlat)
+        if not np.isfinite(pixels).all():
+            return []
+        outline = shapely.multipoints(pixels).convex_hull
+        return np.flatnonzero(shapely.intersects(outline, shapely.box(*np.transpose(self.boxes)))).tolist()
+
+    def frame_id(self, number: int) -> FrameId:
+        return FrameId(printable(self._path.stem), self.sensor, self._run, number)
+
+    def frame(self, number: int) -> Frame:
+        """In 8 bits. It has no stamp, since a GeoTIFF seldom says when it was taken."""
+        box = self.boxes[number]
+        picture = self._sar(box) if self.sensor == "sar" else self._raster.optical(box, self._step)
+        size = size_of(picture)
+        corners = (corner_pixels(size) + 0.5) * self._step + box[:2] - 0.5
+        view = GroundView(size, self._georeference.to_ground(corners))
+        name = printable(f"{self._path.name} #{number + 1}" if len(self.boxes) > 1 else self._path.name)
+        return Frame(FrameInfo(self.frame_id(number), 0, size, view, name), picture)
+
+    def _sar(self, box: PixelBox) -> np.ndarray:
+        """All pieces share one stretch, or the mosaic would be a patchwork."""
+        left, top, right, bottom = box
+        size = (right - left) // self._step, (bottom - top) // self._step
+        pixels = read_tiff(self._path, "sar", (left, top, size[0] * self._step, size[1] * self._step))[0]
+        values = np.abs(pixels) if pixels.dtype.kind == "c" else pixels
+        picture = (np.interp(np.nan_to_num(values), *self._tone_curve).round() * valid_mask(pixels)).astype(
+            np.uint8
+        )
+        return shrink_to(picture, max(size))
+
+    @cached_property
+    def _tone_curve(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values of the file, rising, and the tone of each."""
+        sample = self._raster.sample
+        step = 1 + int(np.sqrt(sample.size / 2**18))
+        sample = np.ascontiguousarray(sample[::step, ::step])
+        tones = sar_to_uint8(sample, self.facts["sar_scale"])
+        values, firsts = np.unique(
+            (np.abs(sample) if sample.dtype.kind == "c" else sample)[tones > 0], return_index=True
+        )
+        return (values, tones[tones > 0][firsts]) if len(values) else (np.zeros(1), np.ones(1))

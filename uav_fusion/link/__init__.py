@@ -1,0 +1,1 @@
+"""What a drone sends over its radio, and the spool in which it waits."""

@@ -1,0 +1,1 @@
+"""Bundle adjustment and exposure compensation."""

@@ -1,0 +1,57 @@
+"""What became of each frame, and the map at a glance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from uav_fusion.elements.geojson import elements_of
+from uav_fusion.elements.overlay import draw_elements, with_legend
+from uav_fusion.imaging.resizing import shrink_to
+from uav_fusion.mapping.mission import Mission
+from uav_fusion.mapping.plane import GroundGrid
+from uav_fusion.messages.frame import FrameId
+
+_PREVIEW_PX = 1600
+
+
+def frame_outcomes(mission: Mission, causes: Mapping[FrameId, str]) -> dict[str, Any]:
+    """The frames `placed` and `unplaced`, and their `fusion`. `causes` replace the store's reasons."""
+    store = mission.store
+    placed = [
+        {
+            "drone": frame.info.id.drone,
+            "name": frame.info.label,
+            "placed_by": "match" if frame.matched else "pose",
+            "tied_to": len(store.ties.partners([frame.key])),
+            "gsd_m": round(frame.gsd_m, 4),
+            "corrections": frame.corrections(),
+        }
+        for frame in store.poses.on_map()
+    ]
+    refusals = ((store.records.entry(key).info, reason) for key, reason in store.poses.unplaced().items())
+    unplaced = [
+        {"drone": info.id.drone, "name": info.label, "reason": causes.get(info.id, reason)}
+        for info, reason in refusals
+    ]
+    matches = store.records.match_outcomes()
+    refused = [{"name": info.label, "reason": reason} for info, accepted, reason in matches if not accepted]
+    fusion = {"accepted": len(matches) - len(refused), "refused": refused}
+    return {"placed": placed, "unplaced": unplaced, "fusion": fusion}
+
+
+def preview(mission: Mission) -> np.ndarray:
+    """The map with its elements but for the lines; with no map, the first keyframe with all of its own."""
+    layers = mission.totals()["layers"]
+    if not (layers and (bounds := mission.bounds())):
+        key = mission.store.records.with_keyframes()[0]
+        keyframe, elements = mission.store.records.keyframe(key), mission.store.records.observation(key)[1]
+        picture = shrink_to(keyframe.picture(), _PREVIEW_PX)
+        return draw_elements(picture, elements, picture.shape[1] / keyframe.info.size[0])
+    grid = GroundGrid.around(bounds, max(bounds[2] - bounds[0], bounds[3] - bounds[1]) / _PREVIEW_PX)
+    picture = mission.picture(layers[-1], grid.matrix, grid.size, sar_weight=0.35)[..., :3].copy()
+    collection = mission.elements(classes=("building", "road", "built_up", "change"))
+    elements = elements_of(collection, lambda lonlat: grid.to_pixels(mission.plane.to_metres(lonlat)))
+    names = sorted({element.properties.get("kind", element.class_name) for element in elements})
+    title = f"north up, {grid.size[0] * grid.gsd_m:.0f} m across"
+    return with_legend(draw_elements(picture, elements), names, title)

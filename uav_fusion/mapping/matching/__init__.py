@@ -1,0 +1,1 @@
+"""Find the tie points between frames."""

@@ -1,0 +1,1 @@
+"""Orthorectify frames into mosaics."""

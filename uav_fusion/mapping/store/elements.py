@@ -1,0 +1,177 @@
+"""The merged elements, under ids that last."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from uav_fusion.elements import Element, shapes_of
+from uav_fusion.elements.geojson import dumps, feature_collection
+from uav_fusion.mapping.plane import Bounds, Plane, Square, enclose, grow
+from uav_fusion.mapping.store.derived import TOUCHES, Derived
+
+_SAME_PLACE_M = 0.1
+# Paths have no area to share, so their boxes are widened and compared.
+_PATH_PADDING_M = 2.0
+_LEAST_LIKENESS = {"line": 0.4, "road": 0.15}
+_LEAST_AREA_LIKENESS = 0.03
+
+
+@dataclass(frozen=True)
+class _Stored:
+    id: int
+    class_name: str
+    withdrawn: bool
+    shape: BaseGeometry
+    properties: str
+
+
+def lonlat_features(elements: Sequence[Element], plane: Plane) -> list[dict[str, Any]]:
+    """GeoJSON features of elements on the plane. One that crosses the antimeridian is split there."""
+    shapes = shapely.transform(shapes_of(elements), plane.to_lonlat)
+    for index in np.flatnonzero(np.diff(shapely.bounds(shapes)[:, ::2]) > 180):
+        unwrapped = shapely.transform(shapes[index], lambda lonlat: lonlat + (lonlat < (0, -99)) * 360)
+        west, east = (unwrapped.intersection(shapely.box(lon, -90, lon + 180, 90)) for lon in (0, 180))
+        shapes[index] = west.union(shapely.transform(east, lambda lonlat: lonlat - (360, 0)))
+    moved = [replace(element, shape=shape) for element, shape in zip(elements, shapes, strict=True)]
+    return feature_collection(moved, np.asarray)["features"]
+
+
+def _footings(shapes: np.ndarray) -> np.ndarray:
+    padded = shapely.box(*(shapely.bounds(shapes) + np.array([-1, -1, 1, 1]) * _PATH_PADDING_M).T)
+    return np.where(shapely.area(shapes) > 0, shapes, padded)
+
+
+def _match_ids(new: Sequence[Element], old: Sequence[_Stored]) -> dict[int, _Stored]:
+    """For each new element that has one, the stored one whose id it takes. The likest pairs go first."""
+    if not (new and old):
+        return {}
+    ours, theirs = (_footings(shapes_of(side)) for side in (new, old))
+    mine, other = shapely.STRtree(theirs).query(ours)
+    same_class = np.array([e.class_name for e in new])[mine] == np.array([s.class_name for s in old])[other]
+    mine, other = mine[same_class], other[same_class]
+    boxes = shapely.bounds(ours[mine]), shapely.bounds(theirs[other])
+    shared = (np.minimum(*boxes)[:, 2:] - np.maximum(*boxes)[:, :2]).prod(axis=1)
+    has_area = np.array([element.shape.area > 0 for element in new])[mine]
+    shared[has_area] = shapely.area(shapely.intersection(ours[mine[has_area]], theirs[other[has_area]]))
+    likeness = shared / (shapely.area(ours[mine]) + shapely.area(theirs[other]) - shared)
+    least = np.array([_LEAST_LIKENESS.get(element.class_name, _LEAST_AREA_LIKENESS) for element in new])[mine]
+    # An element that is on the map keeps its id before a withdrawn one gets it back.
+    rank = np.array([stored.withdrawn for stored in old])[other] - likeness
+    matches: dict[int, _Stored] = {}
+    taken = set()
+    for pair in np.flatnonzero(likeness >= least)[np.argsort(rank[likeness >= least], kind="stable")]:
+        if mine[pair] not in matches and other[pair] not in taken:
+            matches[int(mine[pair])] = old[other[pair]]
+            taken.add(other[pair])
+    return matches
+
+
+class ElementStore:
+    """A withdrawn element keeps its row, so that readers learn of it. An area can return under its id."""
+
+    def __init__(self, derived: Derived) -> None:
+        self._derived = derived
+
+    def _stored(self, box: Bounds, condition: str = "1") -> list[_Stored]:
+        rows = self._derived.rows(
+            "SELECT id, class, withdrawn, shape, properties FROM element_boxes CROSS JOIN elements USING (id)"
+            f" WHERE {TOUCHES} AND {condition} ORDER BY id",
+            *box,
+        )
+        shapes = shapely.from_wkb([row[3] for row in rows])
+        return [
+            _Stored(row[0], row[1], row[2], shape, row[4]) for row, shape in zip(rows, shapes, strict=True)
+        ]
+
+    def reach_of_buildings(self, cell: Bounds) -> BaseGeometry:
+        """The cell, and the whole of each building that touches it."""
+        square, known = shapely.box(*cell), self._stored(cell, "class = 'building' AND NOT withdrawn")
+        crossing = [stored.shape for stored in known if square.overlaps(stored.shape)]
+        return shapely.union_all([square, *shapely.buffer(crossing, -0.5)]) if crossing else square
+
+    def replace(self, cell: Bounds, found: Sequence[Element]) -> None:
+        """Make `found` the cell's elements. Only what differs gets a new revision."""
+        shapes = np.array([shapely.box(*cell), *(element.shape for element in found)], object)
+        old = self._stored(enclose(grow(cell, _PATH_PADDING_M), tuple(shapely.total_bounds(shapes))))
+        owned = self._owned(old, cell, [each.shape for each in found if each.class_name == "building"])
+        # Paths end at the cell's edge, so the next cell's are not ours to take.
+        old = [each for each in old if each.id in owned or each.withdrawn or each.class_name == "building"]
+        matches, revision = _match_ids(found, old), self._derived.next_revision()
+        fresh_id = (self._derived.value("SELECT max(id) FROM elements") or 0) + 1
+        changed = []
+        for index, element in enumerate(found):
+            text = dumps({"confidence": round(element.confidence, 2), **element.properties})
+            if not (match := matches.get(index)):
+                changed.append((fresh_id, element, text))
+                fresh_id += 1
+            elif (
+                match.withdrawn
+                or match.properties != text
+                or not match.shape.equals_exact(element.shape, _SAME_PLACE_M)
+            ):
+                changed.append((match.id, element, text))
+        features = lonlat_features([element for _, element, _ in changed], self._derived.plane)
+        with self._derived.transaction() as db:
+            for (key, element, text), feature in zip(changed, features, strict=True):
+                feature["id"] = feature["properties"]["id"] = key
+                row = key, element.class_name, revision, element.shape.length, element.shape.wkb, text
+                db.execute("REPLACE INTO elements VALUES (?, ?, 0, ?, ?, ?, ?, ?)", (*row, dumps(feature)))
+                self._derived.put_box("element_boxes", key, element.shape.bounds)
+            gone = owned - {match.id for match in matches.values()}
+            for stored in (stored for stored in old if stored.id in gone):
+                db.execute(
+                    "UPDATE elements SET withdrawn = 1, revision = ?, feature = NULL WHERE id = ?",
+                    (revision, stored.id),
+                )
+                # Paths come and go too often for all to be kept in mind.
+                if not stored.shape.area:
+                    self._derived.put_box("element_boxes", stored.id, None)
+
+    @staticmethod
+    def _owned(old: Sequence[_Stored], cell: Bounds, buildings: Sequence[BaseGeometry]) -> set[int]:
+        """The ids that this cell answers for: buildings that it touches, and others by their middles."""
+        shown = [stored for stored in old if not stored.withdrawn]
+        shapes = shapes_of(shown)
+        middles = shapely.get_coordinates(shapely.centroid(shapes))
+        is_building = np.array([stored.class_name == "building" for stored in shown], bool)
+        owned = ((middles >= cell[:2]) & (middles < cell[2:])).all(axis=1)
+        owned[is_building] = shapely.intersects(shapely.box(*cell), shapes[is_building])
+        inner_points = shapely.point_on_surface(shapes[is_building])
+        swallowed, _ = shapely.STRtree(buildings).query(inner_points, "within")
+        owned[np.flatnonzero(is_building)[swallowed]] = True
+        return {stored.id for stored, is_owned in zip(shown, owned, strict=True) if is_owned}
+
+    def since(self, revision: int, classes: Collection[str] | None) -> tuple[list[dict[str, Any]], list[int]]:
+        """The features that changed after `revision`, and the ids withdrawn since."""
+        rows = self._derived.rows(
+            "SELECT id, class, feature FROM elements WHERE revision > ?1 AND (?1 OR NOT withdrawn)", revision
+        )
+        rows = sorted(row for row in rows if classes is None or row[1] in classes)
+        features = json.loads(f"[{','.join(text for *_, text in rows if text)}]")
+        return features, [key for key, _, text in rows if not text]
+
+    def totals(self) -> dict[str, tuple[int, float]]:
+        """Each class's count and length."""
+        rows = self._derived.rows(
+            "SELECT class, count(*), sum(length_m) FROM elements WHERE withdrawn = 0 GROUP BY class"
+        )
+        return {name: (count, length_m) for name, count, length_m in rows}
+
+    def covered_m2(self) -> float:
+        return self._derived.value("SELECT total(covered_m2) FROM cells")
+
+    def mark_stale(self, squares: Sequence[Square]) -> None:
+        self._derived.write_each("INSERT OR IGNORE INTO stale_cells VALUES (?, ?)", squares)
+
+    def stale(self, most: int) -> list[Square]:
+        """The cells that have waited longest."""
+        return self._derived.rows("SELECT x, y FROM stale_cells ORDER BY rowid LIMIT ?", most)
+
+    def mark_merged(self, square: Square, covered_m2: float) -> None:
+        self._derived.write("REPLACE INTO cells VALUES (?, ?, ?)", *square, covered_m2)
+        self._derived.write("DELETE FROM stale_cells WHERE x = ? AND y = ?", *square)

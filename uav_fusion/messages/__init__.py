@@ -1,0 +1,1 @@
+"""What the nodes exchange, and its versioned wire formats."""

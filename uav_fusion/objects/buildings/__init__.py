@@ -1,0 +1,1 @@
+"""From a map of roofs to squared footprints."""

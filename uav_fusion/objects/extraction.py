@@ -1,0 +1,63 @@
+"""All the elements of one picture: first its lines, which are quick, and then its objects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uav_fusion.elements import Element
+from uav_fusion.geo.homography import transform_points
+from uav_fusion.imaging.resizing import shrink_to, size_change, size_of
+from uav_fusion.lines import Segmentation, line_elements, segment
+from uav_fusion.objects.radar import built_up_areas
+from uav_fusion.objects.search import ObjectSearch, grid_of
+from uav_fusion.objects.shapes import transform_elements
+from uav_fusion.settings.lines import LineSettings
+
+_LEAST_SIDE_PX = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    """What has been found in an 8-bit `picture`, in the pixels of the image that `to_image` (3×3) leads to.
+
+    `segments` are all the lines, in the picture's pixels. `search` is how its objects were looked for.
+    """
+
+    picture: np.ndarray
+    to_image: np.ndarray
+    segmentation: Segmentation
+    segments: np.ndarray
+    lines: Sequence[Element]
+    objects: Sequence[Element] = ()
+    searched: tuple[str, ...] = ("line",)
+    search: ObjectSearch | None = None
+
+
+def extract_lines(
+    picture: np.ndarray,
+    sensor: str,
+    to_image: np.ndarray,
+    settings: LineSettings,
+    most: int,
+    scale: float = 1,
+) -> Extraction:
+    """The `most` strongest become elements. To save time, only `scale` of the picture's size is searched."""
+    small = shrink_to(picture, max(_LEAST_SIDE_PX, round(scale * max(picture.shape[:2]))))
+    found = segment(small, kind=sensor, **settings.as_options())
+    to_picture = size_change(size_of(small), size_of(picture))
+    segments = transform_points(to_picture, found.lines.reshape(-1, 2)).reshape(-1, 4)
+    lines = transform_elements(line_elements(found, most), to_image @ to_picture)
+    return Extraction(picture, to_image, found, segments, lines)
+
+
+def extract_objects(found: Extraction, search: ObjectSearch, gsd_m: float) -> Extraction:
+    """Buildings and roads or, in SAR, built-up areas. `gsd_m` is the picture's."""
+    if found.segmentation.kind == "sar":
+        areas = built_up_areas(found.picture, gsd_m)
+        objects = [area for area in areas if area.confidence >= search.min_confidence]
+        found = replace(found, searched=("line", "built_up"))
+    else:
+        objects = search.run(grid_of(found.picture, gsd_m), found.segments).elements
+        found = replace(found, searched=("line", *search.classes), search=search)
+    return replace(found, objects=transform_elements(objects, found.to_image))

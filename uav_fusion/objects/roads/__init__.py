@@ -1,0 +1,1 @@
+"""From a map of roads to centre lines with widths."""

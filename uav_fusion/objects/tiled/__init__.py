@@ -1,0 +1,1 @@
+"""Search an image of any size window by window, and join the results."""

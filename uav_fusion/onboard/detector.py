@@ -1,0 +1,205 @@
+"""The detector's live job: lines on the newest frame, keyframes, and objects as often as time allows."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from uav_fusion.imaging.sensors import SENSORS
+from uav_fusion.inputs.assembler import Arrival, FrameAssembler
+from uav_fusion.inputs.warm_up_frames import warm_up_frames
+from uav_fusion.messages.frame import Frame, FrameInfo
+from uav_fusion.messages.health import Health
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.observation import Observation
+from uav_fusion.messages.payloads import deflate
+from uav_fusion.objects.extraction import Extraction
+from uav_fusion.onboard.finder import ElementFinder, observation_of
+from uav_fusion.onboard.keyframing import KeyframeChooser
+from uav_fusion.onboard.sensor_stream import SensorStream
+from uav_fusion.runtime.newest_wins import NewestWins
+from uav_fusion.runtime.statistics import StreamStatistics
+from uav_fusion.settings.nodes import DetectorSettings
+
+_FOOTPRINT_WITHIN_S = 0.5
+# On a core that they share, objects then get a quarter of the time and lines the rest.
+_OBJECTS_NICENESS = 5
+
+
+def warm_up_detector(settings: DetectorSettings) -> None:
+    """Compile, or load from the cache, every kernel that frames will need."""
+    finder = ElementFinder(settings)
+    for frame in warm_up_frames():
+        finder.observe(frame).to_json()
+        Keyframe.encode(frame)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A frame on its way out. `lines_are_out` once its lines have been published ahead of its objects."""
+
+    info: FrameInfo
+    found: Extraction
+    received_at_s: float
+    is_keyframe: bool
+    lines_are_out: bool = False
+
+
+class Outbox(Protocol):
+    """Takes keyframes and their elements towards the fuser."""
+
+    def room_for(self, kind: str) -> float:
+        """How many bytes the next message of that kind may take."""
+
+    def offer(self, kind: str, info: FrameInfo, data: bytes) -> None: ...
+
+
+class Detector:
+    """`publish` gets the GeoJSON of each frame processed. Without it, only keyframes are searched."""
+
+    def __init__(
+        self,
+        drone: str,
+        settings: DetectorSettings,
+        outbox: Outbox,
+        publish: Callable[[str], None] | None = None,
+    ) -> None:
+        self._drone, self._outbox, self._publish_frame = drone, outbox, publish
+        self._assembler = FrameAssembler(drone, settings)
+        self._finder = ElementFinder(settings)
+        self._chooser = KeyframeChooser(settings)
+        self._streams = {sensor: SensorStream(drone, sensor) for sensor in SENSORS}
+        self._telemetry = StreamStatistics(drone, "telemetry")
+        self._footprint_came = threading.Event()
+        self._frames = NewestWins("lines", self._process)
+        self._awaiting_objects = NewestWins("objects", self._find_objects, _OBJECTS_NICENESS)
+
+    def retune(self, settings: DetectorSettings) -> None:
+        self._assembler.telemetry.settings = self._finder.settings = self._chooser.settings = settings
+
+    def expect(self, sensor: str, topic: str) -> None:
+        """Name the topic that the sensor's images really come on."""
+        self._streams[sensor].topic = topic
+
+    def on_image(self, sensor: str, message: Any, now_ns: int, *, replayed: bool = False) -> None:
+        self._assembler.replayed = replayed
+        stream = self._streams[sensor]
+        received_at_s = stream.stats.receive(len(message.data))
+        arrival = self._assembler.arrival(sensor, message, now_ns)
+        if not stream.admits(arrival.stamp_ns, type(message), received_at_s):
+            stream.stats.drop("duplicate")
+        elif self._frames.offer(sensor, (arrival, received_at_s)):
+            stream.stats.drop("superseded")
+
+    def on_telemetry(self, topic: str, message: Any, now_ns: int) -> None:
+        received_at_s = self._telemetry.receive()
+        with self._telemetry.guard():
+            self._assembler.on_telemetry(topic, message, now_ns)
+            self._telemetry.use(received_at_s)
+        if topic == "sar/footprint":
+            self._footprint_came.set()
+
+    def healths(self) -> list[Health]:
+        """One for each sensor that was ever heard, since most drones carry only one."""
+        heard = {sensor: stream for sensor, stream in self._streams.items() if stream.stats.heard}
+        healths = [stream.health(self._assembler.why_unplaced(sensor)) for sensor, stream in heard.items()]
+        if not heard:
+            topics = " or ".join(stream.topic for stream in self._streams.values())
+            healths.append(StreamStatistics(self._drone, "images").health(topics))
+        return [*healths, self._telemetry.health()] if self._telemetry.heard else healths
+
+    def close(self) -> None:
+        """Keyframes that still wait for their objects go with their lines alone."""
+        self._frames.close()
+        for job in self._awaiting_objects.close():
+            self._send_elements(job)
+
+    def _process(self, waiting: tuple[Arrival, float]) -> None:
+        """The outline of the detector: what happens to the newest frame of a sensor."""
+        arrival, received_at_s = waiting
+        stream = self._streams[arrival.id.sensor]
+        with stream.stats.guard():
+            frame = self._assemble(arrival, stream)
+            if is_keyframe := self._chooser.wants(frame, received_at_s):
+                self._send_keyframe(frame, stream, received_at_s)
+            elif not self._publish_frame:
+                stream.stats.drop("not_a_keyframe")
+                return
+            job = _Job(frame.info, self._find_lines(frame, stream, received_at_s), received_at_s, is_keyframe)
+            if is_keyframe and self._finder.settings.find_objects:
+                self._queue_for_objects(job, stream)
+            else:
+                self._send_elements(job)
+
+    def _assemble(self, arrival: Arrival, stream: SensorStream) -> Frame:
+        """A SAR frame can overtake its footprint, so one that has just lost its place waits a moment."""
+        had_place = arrival.id.sensor == "sar" and not self._assembler.why_unplaced("sar")
+        self._footprint_came.clear()
+        frame = self._assembler.frame(arrival)
+        if had_place and frame.info.view is None and self._footprint_came.wait(_FOOTPRINT_WITHIN_S):
+            frame = self._assembler.frame(arrival)
+        if why := self._assembler.why_unplaced(arrival.id.sensor):
+            stream.stats.log_once(why)
+        return frame
+
+    def _send_keyframe(self, frame: Frame, stream: SensorStream, received_at_s: float) -> None:
+        keyframe = self._chooser.encode(frame, self._outbox.room_for("keyframes"))
+        self._outbox.offer("keyframes", frame.info, keyframe.data)
+        stream.count_keyframe(received_at_s)
+
+    def _find_lines(self, frame: Frame, stream: SensorStream, received_at_s: float) -> Extraction:
+        started_s = time.monotonic()
+        found = self._finder.find_lines(frame, stream.line_scale)
+        if self._publish_frame:
+            now_s = time.monotonic()
+            stream.time_lines(now_s - started_s, now_s - received_at_s, self._finder.settings.max_latency_s)
+            if stream.shortfall:
+                stream.stats.log_once(stream.shortfall)
+        return found
+
+    def _queue_for_objects(self, job: _Job, stream: SensorStream) -> None:
+        if stream.is_video:
+            self._publish(observation_of(job.info, job.found), job.received_at_s)
+            job = replace(job, lines_are_out=True)
+        if displaced := self._awaiting_objects.offer(job.info.id.sensor, job):
+            stream.objects_skipped += 1
+            self._send_elements(displaced)
+
+    def _find_objects(self, job: _Job) -> None:
+        stream = self._streams[job.info.id.sensor]
+        with stream.stats.guard():
+            started_s = time.monotonic()
+            found = self._finder.find_objects(job.found, job.info.gsd_m, stream.single_pass_gsd_m)
+            if found.search and found.search.network:
+                stream.time_objects(time.monotonic() - started_s, self._finder.settings.max_latency_s)
+            for note in found.search.notes if found.search else ():
+                stream.stats.log_once(note)
+            self._send_elements(replace(job, found=found))
+
+    def _send_elements(self, job: _Job) -> None:
+        observation = observation_of(job.info, job.found)
+        geojson = observation.to_json()
+        if job.is_keyframe:
+            packed = _pack(observation, geojson, self._outbox.room_for("elements"))
+            self._outbox.offer("elements", observation.info, packed)
+        if not job.lines_are_out:
+            self._publish(observation, job.received_at_s, geojson)
+        elif self._publish_frame and (objects := observation.without("line")).searched:
+            self._publish_frame(objects.to_json())
+
+    def _publish(self, observation: Observation, received_at_s: float, geojson: str = "") -> None:
+        """`geojson` is the observation's, if it has been written already."""
+        if self._publish_frame:
+            self._publish_frame(geojson or observation.to_json())
+        self._streams[observation.info.id.sensor].stats.use(received_at_s)
+
+
+def _pack(observation: Observation, geojson: str, max_bytes: float) -> bytes:
+    """The compressed GeoJSON, with as many of the strongest lines as fit. Objects always go."""
+    objects = observation.without("line").elements
+    lines = [element for element in observation.elements if element.class_name == "line"]
+    while len(packed := deflate(geojson.encode())) > max_bytes and lines:
+        lines = lines[: int(0.9 * len(lines) * max_bytes / len(packed))]
+        geojson = replace(observation, elements=[*objects, *lines]).to_json()
+    return packed

@@ -1,0 +1,49 @@
+"""Find a frame's elements as the detector's settings ask."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from uav_fusion.imaging.resizing import shrink_to, size_change, size_of
+from uav_fusion.messages.frame import Frame, FrameInfo
+from uav_fusion.messages.keyframe import picture_of
+from uav_fusion.messages.observation import Observation
+from uav_fusion.objects.extraction import Extraction, extract_lines, extract_objects
+from uav_fusion.objects.search import ObjectSearch
+from uav_fusion.settings.nodes import DetectorSettings
+
+
+def observation_of(info: FrameInfo, found: Extraction) -> Observation:
+    return Observation(info, [*found.objects, *found.lines], found.searched)
+
+
+class ElementFinder:
+    """Safe to use from several threads. A `gsd_m` is that of the frame at its original size."""
+
+    def __init__(self, settings: DetectorSettings) -> None:
+        self.settings = settings
+
+    def observe(self, frame: Frame) -> Observation:
+        picture, _ = picture_of(frame, self.settings.sar_scale)
+        return self.observe_picture(frame.info, picture, frame.info.gsd_m)
+
+    def observe_picture(self, info: FrameInfo, picture: np.ndarray, gsd_m: float | None) -> Observation:
+        """`picture` is the frame in 8 bits, at any size."""
+        found = self._lines_in(info, picture)
+        return observation_of(info, self.find_objects(found, gsd_m) if self.settings.find_objects else found)
+
+    def find_lines(self, frame: Frame, scale: float = 1) -> Extraction:
+        return self._lines_in(frame.info, picture_of(frame, self.settings.sar_scale)[0], scale)
+
+    def find_objects(
+        self, found: Extraction, gsd_m: float | None, single_pass_gsd_m: float = 0
+    ) -> Extraction:
+        picture_gsd_m = (gsd_m or self.settings.gsd_m) * found.to_image[0, 0] or None
+        search = ObjectSearch.plan(picture_gsd_m, self.settings.objects)
+        return extract_objects(found, replace(search, single_pass_gsd_m=single_pass_gsd_m), search.gsd_m)
+
+    def _lines_in(self, info: FrameInfo, picture: np.ndarray, scale: float = 1) -> Extraction:
+        settings = self.settings
+        picture = shrink_to(picture, settings.max_side_px)
+        to_frame = size_change(size_of(picture), info.size)
+        return extract_lines(picture, info.id.sensor, to_frame, settings.lines, settings.max_lines, scale)

@@ -1,0 +1,92 @@
+"""Choose which frames become keyframes."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uav_fusion.geo import overlap
+from uav_fusion.messages.frame import Frame, FrameInfo
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.settings.nodes import DetectorSettings
+
+_THUMBNAIL_PX = 64
+_KEPT_OVERLAP = 0.6
+# Unrelated thumbnails correlate below this.
+_SAME_GROUND_PEAK = 0.25
+# As shares of the period.
+_SHORTEST_GAP = 0.15
+_SLOW_SENSOR_GAP = 0.4
+
+
+@dataclass(frozen=True)
+class _Chosen:
+    info: FrameInfo
+    thumbnail: np.ndarray
+    at_s: float
+
+
+class KeyframeChooser:
+    """Chooses a frame in each period, more over new ground, and every frame of a slow sensor.
+
+    Periods are counted from the zero of the stamps, so drones whose clocks agree choose the same
+    moments, and their keyframes can be paired by stamp.
+    """
+
+    def __init__(self, settings: DetectorSettings) -> None:
+        self.settings = settings
+        self._chosen: dict[str, _Chosen] = {}
+        self._previous_s: dict[str, float] = {}
+
+    def wants(self, frame: Frame, now_s: float | None = None) -> bool:
+        """`now_s`, a steady clock, keeps keyframes coming when stamps stand still. Recordings need none."""
+        sensor, stamp_s = frame.info.id.sensor, frame.info.stamp_s
+        now_s = stamp_s if now_s is None else now_s
+        step_s = abs(stamp_s - self._previous_s.get(sensor, stamp_s))
+        self._previous_s[sensor] = stamp_s
+        last = self._chosen.get(sensor)
+        if last and not self._is_due(last, frame, step_s, now_s):
+            return False
+        self._chosen[sensor] = _Chosen(frame.info, _thumbnail(frame.image), now_s)
+        return True
+
+    def encode(self, frame: Frame, max_bytes: float = math.inf) -> Keyframe:
+        settings = self.settings
+        return Keyframe.encode(
+            frame,
+            max_side_px=settings.keyframe_side_px,
+            quality=settings.keyframe_quality,
+            sar_scale=settings.sar_scale,
+            max_bytes=max_bytes,
+        )
+
+    def _is_due(self, last: _Chosen, frame: Frame, step_s: float, now_s: float) -> bool:
+        period_s, stamp_s = self.settings.keyframe_period_s, frame.info.stamp_s
+        if stamp_s // period_s != last.info.stamp_s // period_s or step_s >= _SLOW_SENSOR_GAP * period_s:
+            return True
+        waited_s = now_s - last.at_s
+        # Live, a period's first frame may come a little late; it must not lose its turn to the one before.
+        if waited_s >= (period_s if stamp_s == last.info.stamp_s else (1 + _SHORTEST_GAP) * period_s):
+            return True
+        rested = max(waited_s, abs(stamp_s - last.info.stamp_s)) >= _SHORTEST_GAP * period_s
+        return rested and _shared_ground(last, frame) < _KEPT_OVERLAP
+
+
+def _thumbnail(image: np.ndarray) -> np.ndarray:
+    step = max(1, min(image.shape[:2]) // (3 * _THUMBNAIL_PX))
+    sparse = image[::step, ::step] if image.ndim == 2 else image[::step, ::step, 1]
+    values = np.log1p(np.nan_to_num(np.abs(sparse).astype(np.float32), posinf=0))
+    small = cv2.resize(values, (_THUMBNAIL_PX, _THUMBNAIL_PX), interpolation=cv2.INTER_AREA)
+    return (small - small.mean()) * cv2.createHanningWindow(small.shape, cv2.CV_32F)
+
+
+def _shared_ground(last: _Chosen, frame: Frame) -> float:
+    """The share of the last keyframe that `frame` still shows: by poses, or else by the pictures."""
+    if last.info.view and frame.info.view:
+        return overlap(last.info.view, frame.info.view)
+    thumbnail = _thumbnail(frame.image)
+    if max(thumbnail.std(), last.thumbnail.std()) < 1e-4:
+        return 1.0
+    shift, peak = cv2.phaseCorrelate(last.thumbnail, thumbnail)
+    return float(np.prod(1 - np.abs(shift) / _THUMBNAIL_PX)) if peak >= _SAME_GROUND_PEAK else 0.0

@@ -1,1 +1,0 @@
-"""Messages, bags, photo tags, and the records that nodes pass to each other."""

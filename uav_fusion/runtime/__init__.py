@@ -1,0 +1,1 @@
+"""What a live node needs to keep up: stream statistics, rate limits, and work that never queues."""

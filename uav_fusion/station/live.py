@@ -1,0 +1,217 @@
+"""What the station knows of this moment, beside the mission: the fleet's health and the latest pictures."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+from uav_fusion.messages.frame import Stream
+from uav_fusion.messages.health import LEVELS, Health, read_status
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.match import Match
+from uav_fusion.messages.observation import Observation
+from uav_fusion.station.tracks import Track
+
+_STALE_AFTER_S = 3.5
+_AWAITING_ELEMENTS = 8
+_FUSER_SILENT = "the fuser has stopped reporting; check that it is running"
+_DRONE_SILENT = "nothing is arriving; check the radio, and the drone's detector"
+
+_SENSORS = ("optical", "sar")
+_LINK = ("keyframes", "elements", "status")
+_WHEN_WAITING = {
+    "optical": "check the camera and its driver",
+    "sar": "check the radar and its driver",
+    "images": "check the sensor's driver and the topic's name",
+    "keyframes": "check the radio, and that the drone is getting images",
+}
+
+
+class LiveState:
+    """Written by the station and read by its page, from any thread. Each `on_` call raises `revision`."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self.paused = False
+        self.revision = 0
+        self.fused_jpeg: bytes | None = None
+        self._clock = clock
+        self._lock = threading.RLock()
+        self._healths: dict[Stream, tuple[Health, float]] = {}
+        self._own_healths: list[Health] = []
+        self._status_at_s: float | None = None
+        self._keyframes: dict[Stream, list[Keyframe]] = {}
+        self._keyframe_at_s: dict[str, float] = {}
+        self._overlays: dict[Stream, tuple[Keyframe, Observation]] = {}
+        self._tracks: dict[Stream, Track] = {}
+        self._matches: dict[bool, tuple[Match, float]] = {}
+        self._fused_revision = 0
+
+    def on_status(self, text: str) -> None:
+        healths = read_status(text)
+        with self._lock:
+            # Several fusers may report, each on its own drones.
+            reported = {health.drone for health in healths} | {""}
+            self._status_at_s = now_s = self._clock()
+            self._healths = {key: kept for key, kept in self._healths.items() if key[0] not in reported}
+            self._healths.update({(health.drone, health.stream): (health, now_s) for health in healths})
+            self.revision += 1
+
+    def on_own_health(self, healths: list[Health]) -> None:
+        """The station's own streams, so that the page can warn of a full disk."""
+        with self._lock:
+            self._own_healths = healths
+            self.revision += 1
+
+    def on_keyframe(self, keyframe: Keyframe) -> None:
+        frame, view = keyframe.info.id, keyframe.info.view
+        stream = frame.drone, frame.sensor
+        with self._lock:
+            self.revision += 1
+            self._keyframe_at_s[frame.drone] = self._clock()
+            recent = self._keyframes.get(stream, [])
+            # What a drone kept through a loss of the link arrives late, and is not where it is now.
+            if any(k.info.id.run == frame.run and k.info.id.sequence >= frame.sequence for k in recent):
+                return
+            self._keyframes[stream] = [*recent, keyframe][-_AWAITING_ELEMENTS:]
+            if view:
+                self._tracks.setdefault(stream, Track()).extend(view, self.revision)
+
+    def on_observation(self, observation: Observation) -> None:
+        stream = observation.info.id.drone, observation.info.id.sensor
+        with self._lock:
+            self.revision += 1
+            for keyframe in self._keyframes.get(stream, []):
+                if keyframe.info.id == observation.info.id:
+                    self._overlays[stream] = keyframe, observation
+
+    def on_match(self, match: Match) -> None:
+        with self._lock:
+            self.revision += 1
+            self._matches[bool(match.accepted)] = match, self._clock()
+
+    def on_fused(self, jpeg: bytes) -> None:
+        with self._lock:
+            self.revision += 1
+            self.fused_jpeg, self._fused_revision = jpeg, self.revision
+
+    def previews(self) -> dict[Stream, tuple[Keyframe, Observation | None]]:
+        """A recent keyframe of each drone's sensor: the last whose elements came, or else the newest."""
+        with self._lock:
+            newest = {stream: (recent[-1], None) for stream, recent in self._keyframes.items()}
+            return newest | {s: pair for s, pair in self._overlays.items() if pair[0] in self._keyframes[s]}
+
+    def tracks(self, since: int = 0) -> tuple[int, dict[str, list[list[float]]]]:
+        """The `since` to give next time, and each drone's newer (longitude, latitude) points."""
+        with self._lock:
+            return self.revision, {
+                drone: [point for serial, point in self._track(drone).points if serial > since]
+                for drone in self._keyframe_at_s
+            }
+
+    def fusion(self) -> dict[str, Any]:
+        """The last `accepted` and `refused` attempts, and a number that changes with the fused `picture`."""
+        with self._lock:
+            attempts = {
+                "accepted" if accepted else "refused": {
+                    "confidence": round(float(match.confidence), 3),
+                    "reason": match.reason,
+                    "sources": [[info.id.drone, info.id.sensor] for info in (match.reference, match.moving)],
+                    "age_s": round(self._clock() - at_s, 2),
+                }
+                for accepted, (match, at_s) in self._matches.items()
+            }
+            return {"accepted": None, "refused": None, **attempts, "picture": self._fused_revision}
+
+    def healths(self) -> list[Health]:
+        """What the fusers have reported."""
+        with self._lock:
+            return [
+                health
+                if self._clock() - at_s <= _STALE_AFTER_S
+                else replace(health, level="stale", message=_FUSER_SILENT)
+                for health, at_s in self._healths.values()
+            ]
+
+    def warnings(self) -> list[str]:
+        """What is wrong on the ground, as opposed to with one drone."""
+        with self._lock:
+            if self._status_at_s is None:
+                return ["no fuser has been heard; check that it is running, with the same ROS_DOMAIN_ID"]
+            silent = [_FUSER_SILENT] if self._clock() - self._status_at_s > _STALE_AFTER_S else []
+            # The fleet panel already shows when nothing is arriving.
+            own = [health for health in self._own_healths if not health.message.startswith("waiting for")]
+            return _warnings([*own, *(health for health in self.healths() if not health.drone)], silent)
+
+    def drones(self) -> dict[str, dict[str, Any]]:
+        """Each drone's worst level, figures, warnings, place and streams, as plain JSON values."""
+        with self._lock:
+            healths = self.healths()
+            names = sorted({health.drone for health in healths if health.drone} | set(self._keyframe_at_s))
+            return {name: self._drone(name, [h for h in healths if h.drone == name]) for name in names}
+
+    def _drone(self, name: str, healths: list[Health]) -> dict[str, Any]:
+        contact_s = self._contact_s(name, healths)
+        level = max((health.level for health in healths), key=LEVELS.index, default="ok")
+        warnings = _warnings(healths, [])
+        cut_off = any(health.stream == "status" and health.level == "stale" for health in healths)
+        if cut_off or (contact_s is not None and contact_s > _STALE_AFTER_S):
+            # All else that is known of it is out of date.
+            level, warnings = "stale", [_FUSER_SILENT if _FUSER_SILENT in warnings else _DRONE_SILENT]
+        link_kbit_s = _figures(healths, _LINK, "received_kbit_s")
+        return {
+            "level": level,
+            "warnings": warnings,
+            "contact_s": contact_s,
+            "rate_hz": max(_figures(healths, _SENSORS, "rate_hz"), default=None),
+            "latency_ms": max(_figures(healths, _SENSORS, "latency_ms"), default=None),
+            "link_kbit_s": sum(link_kbit_s) if link_kbit_s else None,
+            "dropped": sum(_figures(healths, (*_SENSORS, *_LINK), "dropped"))
+            - sum(_figures(healths, _SENSORS, "dropped_not_a_keyframe"))
+            - sum(_figures(healths, _SENSORS, "dropped_duplicate")),
+            "backlog": max(_figures(healths, ("link",), "backlog"), default=None),
+            "place": self._track(name).latest or None,
+            "frames": {
+                sensor: f"{keyframe.info.id}+" if observation else str(keyframe.info.id)
+                for (drone, sensor), (keyframe, observation) in sorted(self.previews().items())
+                if drone == name
+            },
+            "streams": [asdict(health) for health in healths],
+        }
+
+    def _contact_s(self, name: str, healths: list[Health]) -> float | None:
+        """How long ago the ground last heard the drone. Over a link, its sensors' figures are its own."""
+        streams = _LINK if any(health.stream in _LINK for health in healths) else _SENSORS
+        heard_at_s = [
+            self._healths[name, h.stream][1] - silent_s
+            for h in healths
+            for silent_s in _figures([h], streams, "silent_s")
+        ]
+        if name in self._keyframe_at_s:
+            heard_at_s.append(self._keyframe_at_s[name])
+        return round(self._clock() - max(heard_at_s), 1) if heard_at_s else None
+
+    def _track(self, drone: str) -> Track:
+        return self._tracks.get((drone, "optical")) or self._tracks.get((drone, "sar")) or Track()
+
+
+def _figures(healths: list[Health], streams: tuple[str, ...], name: str) -> list[float]:
+    values = (health.values.get(name) for health in healths if health.stream in streams)
+    return [value for value in values if isinstance(value, int | float)]
+
+
+def _warnings(healths: list[Health], first: list[str]) -> list[str]:
+    """Each distinct problem, with what to check."""
+
+    def advised(health: Health) -> str:
+        if "check" not in health.message:
+            if health.message.startswith("waiting for") and health.stream in _WHEN_WAITING:
+                return f"{health.message}; {_WHEN_WAITING[health.stream]}"
+            if health.message.startswith("dropped a message"):
+                disk = "OSError" in health.message
+                return f"{health.message}; check {'the free disk space' if disk else 'the log of the node'}"
+            if health.message.startswith("working in pixel coordinates") and ";" not in health.message:
+                return f"{health.message}; check the position, attitude and height that the drone publishes"
+        return health.message
+
+    return list(dict.fromkeys([*first, *(advised(health) for health in healths if health.level != "ok")]))

@@ -1,0 +1,63 @@
+"""Spread like jobs over the cores."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int | None], None]
+"""Is told a stage's name, the jobs done, and how many there are, if that is known."""
+
+
+@dataclass(frozen=True)
+class WorkerPool:
+    """`cancelled` is set when results are abandoned, as on Ctrl-C, so that a long job can stop early."""
+
+    threads: int = 1
+    progress: Progress | None = None
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def map(
+        self, stage: str, work: Callable[[Job], Result], jobs: Iterable[Job], total: int | None = None
+    ) -> Iterator[Result]:
+        """The results, in the order of the jobs. Only a few are held at once. A nameless stage is quiet."""
+        total = len(jobs) if isinstance(jobs, Sized) else total
+        for done, result in enumerate(
+            self._in_threads(work, jobs) if self.threads > 1 else map(work, jobs), 1
+        ):
+            if self.progress and stage:
+                self.progress(stage, done, total)
+            yield result
+
+    def _in_threads(self, work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        started: deque[Future[Result]] = deque()
+        with ThreadPoolExecutor(self.threads) as executor:
+            try:
+                for job in jobs:
+                    started.append(executor.submit(work, job))
+                    if len(started) > 2 * self.threads:
+                        yield started.popleft().result()
+                while started:
+                    yield started.popleft().result()
+            except BaseException:
+                self.cancelled.set()
+                executor.shutdown(cancel_futures=True)
+                raise
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def keep_libraries_to_one_thread() -> None:
+    """We spread whole frames over the cores, and the libraries' idle threads would only spin.
+
+    It must come before NumPy and OpenCV are imported.
+    """
+    for name in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
+        os.environ.setdefault(name, "1")
