@@ -1,11 +1,5 @@
-"""Run every measurement, one at a time, each beside its peers.
+"""Run every measurement, one at a time. docs/reference/benchmarks.md says what they need."""
 
-    python benchmarks/all.py [GROUP ...] [--list]
-
-It reads ../shared, and needs two idle cores. What each group needs besides is in docs/performance.md.
-"""
-
-import argparse
 import os
 import platform
 import subprocess
@@ -13,37 +7,36 @@ import sys
 from pathlib import Path
 
 from processes import on_cores
-
-PROJECT = Path(__file__).resolve().parents[1]
-
-
-def each(script: str, tasks: str) -> list[str]:
-    return [f"{script} {task}" for task in tasks.split()]
-
-
-def ours(names: str) -> list[str]:
-    return [f"benchmarks/{name}.py" for name in names.split()]
-
+from tasks import parser_for
 
 GROUPS = {
     "speed": [
-        *each("../shared/score.py", "line-speed registration"),
-        *ours("line_stages detector scaling shortcuts registration"),
-        *each("benchmarks/objects.py", "speed"),
-        *each("benchmarks/rules.py", "speed"),
+        "lines.py speed stages",
+        "detector.py",
+        "shortcuts.py lines objects",
+        "objects.py speed",
+        "rules.py speed",
+        "scaling.py start pixels cores",
     ],
     "quality": [
-        *each("../shared/score.py", "any-heading clustering lines buildings rules roads change"),
-        *each("../shared/score_map.py", "flights survey"),
-        *ours("refusal photo_pairs clustering_choices line_cues sar_lines bee_thresholds"),
-        *each("benchmarks/objects.py", "buildings roads town unchanged"),
-        *each("benchmarks/rules.py", "ablation confidence roads"),
+        "registration.py peers cases ablation large-frames",
+        "refusal.py",
+        "photo_pairs.py",
+        "clustering.py",
+        "lines.py quality",
+        "line_cues.py walkers cues",
+        "sar_lines.py",
+        "thresholds.py against-exact model-images",
+        "objects.py quality buildings roads town unchanged",
+        "rules.py quality ablation confidence",
+        "mapping.py flights survey",
     ],
-    "size": [*each("benchmarks/mapping.py", "peer scale"), *ours("large_geotiff station_page")],
-    "field": ours("fleet soak link"),
+    "size": ["mapping.py stitcher scale", "large_geotiff.py", "station_page.py"],
+    "field": ["fleet.py", "soak.py", "bad_link.py"],
 }
+WITHOUT_DATA = {"station_page.py", *GROUPS["field"]}
 # Everything else is confined to one core.
-ON_ALL_CORES = ours("detector scaling large_geotiff station_page fleet soak link")
+ON_ALL_CORES = {"detector.py", "scaling.py", "large_geotiff.py", *WITHOUT_DATA}
 
 
 def processor() -> str:
@@ -52,7 +45,7 @@ def processor() -> str:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"{', '.join(GROUPS)} (default: all)")
     parser.add_argument("--list", action="store_true", help="print the commands, and run none")
     args = parser.parse_args()
@@ -65,13 +58,13 @@ def main() -> int:
 
     cores = sorted(os.sched_getaffinity(0))
     print(f"{processor()}, {len(cores)} cores, Python {platform.python_version()}")
-    # score_map.py looks for `uav-fusion` on the path.
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     failed = []
     for command in commands:
-        print(f"\n$ python {command}", flush=True)
-        with on_cores(*(cores if command in ON_ALL_CORES else cores[:1])):
-            if subprocess.call([sys.executable, *command.split()], cwd=PROJECT, env=environment):
+        script, *tasks = command.split()
+        data = [] if script in WITHOUT_DATA else ["--data", args.data]
+        print(f"\n$ python benchmarks/{command}", *data, flush=True)
+        with on_cores(*(cores if script in ON_ALL_CORES else cores[:1])):
+            if subprocess.call([sys.executable, Path(__file__).with_name(script), *tasks, *data]):
                 failed.append(command)
     if failed:
         print(f"\nThese failed: {', '.join(failed)}", file=sys.stderr)

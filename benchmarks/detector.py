@@ -1,11 +1,8 @@
-"""The whole detector on one core, from a DDS image in to /<drone>/elements out, beside the line peer.
-
-    python benchmarks/detector.py [--seconds N] [--cases NAME ...]
+"""The whole detector on one core, from a DDS image in to /<drone>/elements out, beside EDLines alone.
 
 A camera on another core sends real frames at 30 Hz. Objects and keyframes are on, and the link is read.
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -17,8 +14,10 @@ from typing import Any
 
 import cv2
 import numpy as np
-from drone_frames import SIZE, drone_frames, fastest_peer
+from dataset import drone_frames
+from line_peers import edlines, grey_of
 from processes import memory_mb, nodes_started_by, on_cores
+from tasks import parser_for, timed
 
 from uav_fusion.ros.environment import free_domain, isolated_environment
 from uav_fusion.ros.lifetime import ros_context
@@ -79,7 +78,7 @@ class Drone:
         self._count += 1
 
 
-def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float, peer_s: float) -> None:
+def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float) -> None:
     detector_core, *_, own_core = sorted(os.sched_getaffinity(0))
     with (
         tempfile.TemporaryDirectory() as spool,
@@ -120,8 +119,8 @@ def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float, peer_s
     gap_s = np.diff([from_s, *objects_s, from_s + seconds]).max()
     health = json.loads(drone.statuses[-1])["health"][0]
     print(
-        f"  lines for {rate_hz:.1f} frames a second: {rate_hz * peer_s:.2f} in the peer's time\n"
-        f"  95% of latencies under {1e3 * latency_s:.0f} ms: {latency_s / peer_s:.2f} times the peer's time\n"
+        f"  lines for {rate_hz:.1f} frames a second\n"
+        f"  95% of latencies under {1e3 * latency_s:.0f} ms\n"
         f"  objects {len(objects_s)} times, at most {gap_s:.1f} s apart\n"
         f"  first result {first_s - started_s:.1f} s after the start; memory at most {peak_mb:.0f} MB\n"
         f"  status: {health['message']}; {health['values']}",
@@ -130,19 +129,22 @@ def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float, peer_s
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--seconds", type=float, default=24)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    args, frames = parser.parse_args(), drone_frames()
+    args = parser.parse_args()
+    frames = drone_frames(args.data)
     if len(os.sched_getaffinity(0)) < 2:
         sys.exit("The camera needs a core of its own.")
     cv2.setNumThreads(1)
     os.environ.update(isolated_environment(free_domain()))
     with ros_context() as rclpy:
         for name in args.cases:
-            peer, peer_s = fastest_peer(frames)
-            print("{}: {} takes {:.0f} ms for {}×{}".format(name, peer, 1e3 * peer_s, *SIZE), flush=True)
-            fly(rclpy, CASES[name], frames, args.seconds, peer_s)
+            peer_ms = np.mean([timed(edlines, grey_of(frame))[1] for frame in frames])
+            print(
+                f"{name} (EDLines alone, on grey, would do {1e3 / peer_ms:.1f} frames a second):", flush=True
+            )
+            fly(rclpy, CASES[name], frames, args.seconds)
 
 
 if __name__ == "__main__":

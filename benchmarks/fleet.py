@@ -18,11 +18,10 @@ import numpy as np
 from processes import cpu_s, memory_mb, nodes_started_by
 
 from uav_fusion.geo import View, view_from_dict
-from uav_fusion.imaging.frame import FrameId
-from uav_fusion.pipeline.finder import Finder
-from uav_fusion.recordings.frames import Frame, FrameInfo
-from uav_fusion.recordings.keyframe import Keyframe
-from uav_fusion.recordings.payloads import deflate
+from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.payloads import deflate
+from uav_fusion.onboard.finder import ElementFinder
 from uav_fusion.ros.environment import free_domain, isolated_environment
 from uav_fusion.ros.lifetime import ros_context
 from uav_fusion.ros.processes import NodeProcesses
@@ -46,7 +45,7 @@ def moved_east(view: View, degrees: float) -> View:
 
 def traffic(drones: int) -> Iterator[list[Sent]]:
     """Each drone's messages."""
-    finder, seen = Finder(DetectorSettings()), []
+    finder, seen = ElementFinder(DetectorSettings()), []
     for drone in fleet(Town(), count=2):
         captures = [drone.capture(second) for second in range(FRAMES)]
         infos = [

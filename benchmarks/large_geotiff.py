@@ -1,9 +1,5 @@
-"""The peak memory and time of `uav-fusion detect` on a large GeoTIFF, made by repeating a real tile.
+"""The peak memory and time of `uav-fusion detect` on a large GeoTIFF, made by repeating a real tile."""
 
-python benchmarks/large_geotiff.py [DATA_DIR] [--side 20000] [--gsd 0.1]
-"""
-
-import argparse
 import resource
 import subprocess
 import sys
@@ -14,13 +10,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 import rasterio
+from dataset import files
 from rasterio.windows import Window
+from tasks import parser_for
 
 _TILE_GSD_M = 0.3
 
 
 def write_town(path: Path, data: Path, side_px: int, gsd_m: float) -> None:
-    tile = cv2.imread(str(sorted(data.glob("buildings/inria_austin/*.jpg"))[15]))[..., ::-1]
+    tile = cv2.imread(str(files(data, "dev/buildings/inria_austin/*.jpg")[-5:][0]))[..., ::-1]
     tile = cv2.resize(tile, None, fx=_TILE_GSD_M / gsd_m, fy=_TILE_GSD_M / gsd_m)
     block = np.moveaxis(np.pad(tile, ((0, len(tile)), (0, len(tile)), (0, 0)), "symmetric"), -1, 0).copy()
     place = {"crs": "EPSG:32614", "transform": rasterio.Affine(gsd_m, 0, 620_000, 0, -gsd_m, 3_350_000)}
@@ -36,8 +34,7 @@ def write_town(path: Path, data: Path, side_px: int, gsd_m: float) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared/data/dev")
+    parser = parser_for(__doc__)
     parser.add_argument("--side", type=int, default=20_000)
     parser.add_argument("--gsd", type=float, default=0.1)
     options = parser.parse_args()

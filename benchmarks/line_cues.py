@@ -1,84 +1,68 @@
 """What pheromone and each ranking cue add to the lines' F-score against building outlines.
 
-Weights are fitted on the training folder, afresh for each row, and scored on the other as `score.py lines`
-does. `--fit` prints the weights for segmentation/ranking.py instead.
+The weights are fitted on train/, afresh for each row, and scored on dev/.
 """
 
-import argparse
-from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
-import cv2
 import numpy as np
+from dataset import tiles
+from line_peers import grey_of, lsd
+from scores import near, outline_f, outline_of
+from tasks import run
 
-from uav_fusion.imaging.files import read_image
-from uav_fusion.segmentation.ants import colony_trails, greedy_trails
-from uav_fusion.segmentation.cues import cues_of
-from uav_fusion.segmentation.gradients import gradient_field
-from uav_fusion.segmentation.hough import hough_lines
-from uav_fusion.segmentation.preparation import prepare
-from uav_fusion.segmentation.ranking import confidences
-from uav_fusion.segmentation.sides import lengths_of, sides_of
+from uav_fusion.lines.ants import colony_trails, greedy_trails
+from uav_fusion.lines.cues import cues_of
+from uav_fusion.lines.gradients import gradient_field
+from uav_fusion.lines.hough import hough_lines
+from uav_fusion.lines.preparation import prepare
+from uav_fusion.lines.ranking import confidences
+from uav_fusion.lines.sides import lengths_of, sides_of
 from uav_fusion.settings.lines import LineSettings
 
 # The labels know only buildings. This is added to the fitted weight of strength, so that kerbs, walls and
 # field boundaries rank high too.
 STRENGTH_BONUS = 0.7
-TILES_PER_SOURCE = 20
+TILES_PER_PLACE = 20
 
 
-@dataclass
-class Tile:
-    source: str
-    image: np.ndarray
-    outline: np.ndarray
-    near_outline: np.ndarray
+def training_tiles(data):
+    places = [list(group) for _, group in groupby(tiles(data / "train/buildings"), lambda tile: tile.place)]
+    return [tile for place in places for tile in place[:: -(-len(place) // TILES_PER_PLACE)]]
 
 
-def near(mask):
-    return cv2.dilate(mask.view(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))).view(bool)
+def lines_and_cues(image, walk=colony_trails, peer=None, **options):
+    """Unranked lines: the ants', or else those of `peer`."""
+    settings, prepared = LineSettings.of(options), prepare(image, "optical", "auto")
+    field = gradient_field(prepared.picture, prepared.usable)
+    lines = peer(grey_of(image)) if peer else hough_lines(walk(field, settings), image.shape[:2], settings)
+    if not len(lines):
+        return lines, {}
+    return lines, cues_of(lines, sides_of(lines, prepared.picture, field.gradient), field.floor)
 
 
-def read_tiles(data, most=None):
-    tiles = []
-    for folder in sorted((data / "buildings").iterdir()):
-        paths = sorted(folder.glob("*_mask.png"))
-        for path in paths[:: -(-len(paths) // most) if most else 1]:
-            mask = np.uint8(cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) > 127)
-            outline = mask > cv2.erode(mask, None)
-            image = read_image(path.with_name(path.name.replace("_mask.png", ".jpg"))).pixels
-            tiles.append(Tile(folder.name, image, outline, near(outline)))
-    return tiles
-
-
-def find(tiles, walk=colony_trails, **options):
-    """Each tile's unranked lines and their cues."""
-    settings, found = LineSettings.of(options), []
-    for tile in tiles:
-        scene = prepare(tile.image, "optical", "auto")
-        field = gradient_field(scene.picture, scene.usable)
-        lines = hough_lines(walk(field, settings), tile.outline.shape, settings)
-        if len(lines):
-            found.append(
-                (tile, lines, cues_of(lines, sides_of(lines, scene.picture, field.gradient), field.floor))
-            )
-    return found
+def find(labelled, **options):
+    """(tile, lines, cues) for each tile that has lines."""
+    found = [(tile, *lines_and_cues(tile.image, **options)) for tile in labelled]
+    return [row for row in found if len(row[1])]
 
 
 def share_on_outline(tile, lines):
     steps = np.linspace(0.05, 0.95, 10)[:, None, None]
     points = np.rint(lines[:, :2] * (1 - steps) + lines[:, 2:] * steps).astype(int)
-    return tile.near_outline[points[..., 1], points[..., 0]].mean(axis=0)
+    x, y = np.moveaxis(points.clip(0, np.subtract(tile.truth.shape[::-1], 1)), -1, 0)
+    return near(outline_of(tile))[y, x].mean(axis=0)
 
 
 def fit(found, names):
-    """Logistic regression by Newton's method. Lines count by length, and large sources less than in full."""
+    """Logistic regression by Newton's method. Lines count by length, and large places less than in full."""
     outlines = {}
     for tile, _, _ in found:
-        outlines[tile.source] = outlines.get(tile.source, 1) + tile.outline.sum()
+        outlines[tile.place] = outlines.get(tile.place, 1) + outline_of(tile).sum()
     columns = np.hstack([[values for name in names for values in cues[name]] for _, _, cues in found])
     truth = np.concatenate([share_on_outline(tile, lines) for tile, lines, _ in found])
-    counts = np.concatenate([lengths_of(lines) / np.sqrt(outlines[tile.source]) for tile, lines, _ in found])
+    counts = np.concatenate([lengths_of(lines) / np.sqrt(outlines[tile.place]) for tile, lines, _ in found])
     counts /= counts.sum()
     ridge = 1e-3 * np.append(columns.var(axis=1), 0)
     columns = np.vstack([columns, np.ones(len(truth))])
@@ -96,18 +80,9 @@ def fit(found, names):
 
 
 def f_score(found, weights, bias):
-    """Within 3 px, at the best of five budgets for the lines' total length."""
-    counts = np.zeros((5, 4))
-    for tile, lines, cues in found:
-        ranked = lines[np.argsort(-confidences(cues, weights, bias))]
-        spent, total = np.cumsum(lengths_of(ranked)), np.count_nonzero(tile.outline)
-        for row, budget in zip(counts, (0.5, 1, 1.5, 2, 3), strict=True):
-            ends = ranked[spent <= budget * total].round().astype(np.int32).reshape(-1, 2, 2)
-            drawn = cv2.polylines(np.zeros(tile.outline.shape, np.uint8), list(ends), False, 1).view(bool)
-            masks = (drawn & tile.near_outline, drawn, tile.outline & near(drawn), tile.outline)
-            row += [np.count_nonzero(mask) for mask in masks]
-    precision, recall = counts[:, 0] / counts[:, 1], counts[:, 2] / counts[:, 3]
-    return np.max(2 * precision * recall / (precision + recall))
+    return outline_f(
+        (tile, lines[np.argsort(-confidences(cues, weights, bias))]) for tile, lines, cues in found
+    )
 
 
 def pieces_of_shaded_edges(**options):
@@ -119,46 +94,46 @@ def pieces_of_shaded_edges(**options):
         for start in range(60, 360, 60):
             contrast[start : start + random.integers(3, 7)] = 0
         grey = 128 + contrast * np.clip(y - 120 - slope * (x - 200), -0.5, 0.5) + random.normal(0, 4, x.shape)
-        [(_, lines, _)] = find([Tile("drawn", np.uint8(grey), x < 0, x < 0)], **options)
+        lines, _ = lines_and_cues(np.dstack([np.uint8(grey)] * 3), **options)
         counts.append((np.abs(lines[:, 1::2] - 120 - slope * (lines[:, ::2] - 200)).max(axis=1) < 2).sum())
     return np.mean(counts)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data/dev"))
-    parser.add_argument("--train", type=Path, default=Path("../shared/data/train"))
-    parser.add_argument("--fit", action="store_true")
-    args = parser.parse_args()
-    training = read_tiles(args.train, TILES_PER_SOURCE)
-    taught = find(training)
-    names = list(taught[0][2])
-    if args.fit:
-        print("WEIGHTS = {}\nBIAS = {}".format(*fit(taught, names)))
-        return
-
-    tiles = read_tiles(args.data)
-    print(f"{'walkers':30}F-score  on the training tiles  mean length px  pieces of a shaded edge")
+def walkers(data: Path) -> None:
+    """The ants with and without pheromone, and LSD in their place."""
+    training, scored = training_tiles(data), tiles(data / "dev/buildings")
+    print(f"{'lines from':30}F-score  on the training tiles  mean length px  pieces of a shaded edge")
     for label, options in {
-        "greedy, no pheromone": {"walk": greedy_trails},
+        "greedy walkers, no pheromone": {"walk": greedy_trails},
         "1 round (no pheromone yet)": {"rounds": 1},
         "2 rounds, α = 0": {"alpha": 0},
         "2 rounds (default)": {},
         "5 rounds": {"rounds": 5},
+        "LSD": {"peer": lsd},
     }.items():
-        found, seen = find(tiles, **options), find(training, **options)
-        weights, bias = fit(seen, names)
+        found, seen = find(scored, **options), find(training, **options)
+        weights, bias = fit(seen, list(seen[0][2]))
         length = np.concatenate([lengths_of(lines) for _, lines, _ in found]).mean()
         scores = f"{f_score(found, weights, bias):7.3f}  {f_score(seen, weights, bias):21.3f}"
-        print(f"{label:30}{scores}  {length:14.1f}  {pieces_of_shaded_edges(**options):23.1f}")
+        print(f"{label:30}{scores}  {length:14.1f}  {pieces_of_shaded_edges(**options):23.1f}", flush=True)
 
-    found = find(tiles)
-    print(f"\n{'cue':20}with strength alone  all but this")
+
+def cues(data: Path) -> None:
+    """Each cue beside strength alone, and all the others without it."""
+    taught, found = find(training_tiles(data)), find(tiles(data / "dev/buildings"))
+    names = list(taught[0][2])
+    print(f"{'cue':20}with strength alone  all but this")
     for name in names:
         alone = fit(taught, list(dict.fromkeys(["strength", name])))
         without = fit(taught, [other for other in names if other != name])
         print(f"{name:20}{f_score(found, *alone):19.3f}  {f_score(found, *without):12.3f}")
 
 
+def weights(data: Path) -> None:
+    """The weights for uav_fusion/lines/ranking.py."""
+    taught = find(training_tiles(data))
+    print("WEIGHTS = {}\nBIAS = {}".format(*fit(taught, list(taught[0][2]))))
+
+
 if __name__ == "__main__":
-    main()
+    run(__doc__, walkers, cues, weights)

@@ -1,46 +1,47 @@
-"""Measure buildings, roads and changes beyond what score.py does.
+"""Buildings, roads and changes against people's labels."""
 
-python benchmarks/objects.py {buildings,roads,town,unchanged,speed} [DATA_DIR]
-"""
-
-import argparse
-import json
-import time
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
 from pathlib import Path
 
 import cv2
 import numpy as np
 import shapely
+from dataset import Tile, tiles
+from scores import centre_line_f_by_place, iou_by_place, mean_of, show
+from tasks import run, timed
 
 from uav_fusion import changes, detect, segment
 from uav_fusion.imaging.files import read_image
 from uav_fusion.imaging.resizing import size_of
-from uav_fusion.objects.buildings import building_blobs, building_elements
-from uav_fusion.objects.grid import Grid
+from uav_fusion.objects.buildings.footprints import building_blobs, building_elements
 from uav_fusion.objects.network import load_network
-from uav_fusion.objects.road_surface import sampled
+from uav_fusion.objects.roads.surface import sample_at
 from uav_fusion.objects.search import grid_of, network_maps
-from uav_fusion.objects.shapes import frame_box, mask_of, moved, pixels_in
+from uav_fusion.objects.shapes import frame_box, mask_of, pixels_in, transform_elements
 from uav_fusion.simulation import Town, Truth, fleet
 
 _BINS = (0, 0.3, 0.5, 0.7, 0.9, 1.001)
 
 
-def tiles(folder: Path) -> Iterator[tuple[str, Grid, np.ndarray]]:
-    """(place, picture, mask) for each labelled tile."""
-    for path in sorted(folder.glob("*/*_mask.png")):
-        gsd_m = json.loads(path.with_name("meta.json").read_text())["gsd_m"]
-        picture = read_image(path.with_name(path.name.replace("_mask.png", ".jpg"))).pixels
-        yield path.parent.name, grid_of(picture, gsd_m), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) > 127
+def changed(after: Tile) -> np.ndarray:
+    before = read_image(after.path.with_name(after.path.name.replace("_after", "_before"))).pixels
+    return changes(before, after.image, after.gsd_m).mask
 
 
-def mean_iou(overlaps: Iterable[tuple[str, np.ndarray, np.ndarray]]) -> float:
-    """In percent, of (place, found, truth) masks: pooled within each place, then averaged over places."""
-    sums = {}
-    for place, found, truth in overlaps:
-        sums[place] = sums.get(place, 0) + np.array([(found & truth).sum(), (found | truth).sum()])
-    return np.mean([100 * both / either for both, either in sums.values()])
+def quality(data: Path) -> None:
+    """The scores of buildings, roads and changed buildings, by place."""
+    houses, streets = tiles(data / "dev/buildings"), tiles(data / "dev/roads")
+    show(
+        "buildings, IoU %", iou_by_place((tile, detect(tile.image, tile.gsd_m).buildings) for tile in houses)
+    )
+    show(
+        "roads, F-score %",
+        centre_line_f_by_place((tile, detect(tile.image, tile.gsd_m).roads) for tile in streets),
+    )
+    show(
+        "change, IoU %",
+        iou_by_place((tile, changed(tile)) for tile in tiles(data / "dev/change", "_after.jpg")),
+    )
 
 
 def print_precision(rows: list[tuple[float, float, float]], unit: str) -> None:
@@ -54,23 +55,24 @@ def print_precision(rows: list[tuple[float, float, float]], unit: str) -> None:
 
 def buildings(data: Path) -> None:
     """What squaring and snapping cost, and precision by confidence."""
-    network, rows, corners, overlaps = load_network(), [], [], {}
-    for place, image, truth in tiles(data / "buildings"):
+    network, rows, corners, overlaps = load_network(), [], [], defaultdict(list)
+    for tile in tiles(data / "dev/buildings"):
+        image, truth = grid_of(tile.image, tile.gsd_m), tile.truth
         size, detail = size_of(truth), image.at(network.building_gsd_m)
         roofs, outline, _ = network_maps(network, detail, detail.at(network.road_gsd_m))
-        blobs = moved(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
+        blobs = transform_elements(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
         stages = {"blobs": blobs}
         for name, lines in (("squared", np.zeros((0, 4))), ("snapped", segment(image.picture).lines)):
             stages[name] = building_elements(blobs, lines, image.gsd_m, frame_box(size))
         for name, elements in stages.items():
             found = mask_of((element.shape for element in elements), size)
-            overlaps.setdefault(name, []).append((place, found, truth))
+            overlaps[name].append((tile, found))
         for element in stages["snapped"]:
             window, inside = pixels_in(element.shape, size)
             rows.append((element.confidence, truth[window][inside].mean() > 0.5, 1))
             corners.append(shapely.get_num_coordinates(element.shape) - 1)
     for name, masks in overlaps.items():
-        print(f"{name}: mean IoU {mean_iou(masks):.1f}")
+        print(f"{name}: mean IoU {mean_of(iou_by_place(masks)):.1f}")
     print(f"corners: median {np.median(corners):.0f}, nine in ten at most {np.quantile(corners, 0.9):.0f}")
     print_precision(rows, "buildings")
 
@@ -78,12 +80,12 @@ def buildings(data: Path) -> None:
 def roads(data: Path) -> None:
     """The share of centre line that lies within 2 m of a labelled road, by confidence."""
     rows = []
-    for _, image, truth in tiles(data / "roads"):
-        near = cv2.distanceTransform((~truth).view(np.uint8), cv2.DIST_L2, 5) <= 2 / image.gsd_m
-        for road in detect(image.picture, image.gsd_m, lines=np.zeros((0, 4))).elements:
+    for tile in tiles(data / "dev/roads"):
+        near = cv2.distanceTransform((~tile.truth).view(np.uint8), cv2.DIST_L2, 5) <= 2 / tile.gsd_m
+        for road in detect(tile.image, tile.gsd_m, lines=np.zeros((0, 4))).elements:
             if road.class_name == "road":
                 points = shapely.get_coordinates(road.shape.segmentize(1))
-                rows.append((road.confidence, sampled(near, points).mean(), road.shape.length * image.gsd_m))
+                rows.append((road.confidence, sample_at(near, points).mean(), road.shape.length * tile.gsd_m))
     print_precision(rows, "m")
 
 
@@ -114,37 +116,27 @@ def town(_data: Path) -> None:
 def unchanged(data: Path) -> None:
     """Every sixth real tile against itself, moved and under other light."""
     rng, counts = np.random.default_rng(0), []
-    for _, image, truth in list(tiles(data / "buildings"))[::6]:
+    for tile in tiles(data / "dev/buildings")[::6]:
+        image = tile.image
         motion = cv2.getRotationMatrix2D((0, 0), rng.uniform(-2, 2), 1.0)
         motion[:, 2] = rng.uniform(-15, 15, 2)
-        slope = np.linspace(0.85, 1.1, truth.shape[1])[:, None]
-        light = 255 * (image.picture / 255) ** rng.uniform(0.7, 1.4) * rng.uniform(0.7, 1.1, 3) * slope
+        slope = np.linspace(0.85, 1.1, image.shape[1])[:, None]
+        light = 255 * (image / 255) ** rng.uniform(0.7, 1.4) * rng.uniform(0.7, 1.1, 3) * slope
         later = (light + rng.normal(0, 3, light.shape)).clip(1, 255).astype(np.uint8)
-        counts.append(
-            len(changes(image.picture, cv2.warpAffine(later, motion, size_of(truth)), image.gsd_m).elements)
-        )
+        counts.append(len(changes(image, cv2.warpAffine(later, motion, size_of(image)), tile.gsd_m).elements))
     print(f"{sum(counts)} changes in {len(counts)} unchanged pairs")
 
 
 def speed(data: Path) -> None:
     """One 1280×720 frame of a town, at several pixel sizes, with its lines given."""
-    _, image, _ = next(tile for tile in tiles(data / "buildings") if tile[0] == "hot_nairobi")
+    tile = next(tile for tile in tiles(data / "dev/buildings") if tile.place == "hot_nairobi")
     for gsd_m in (0.05, 0.1, 0.2, 0.4):
-        frame = np.pad(image.at(gsd_m).picture, ((0, 720), (0, 1280), (0, 0)), "symmetric")[
-            :720, :1280
-        ].copy()
-        lines, times = segment(frame).lines, []
-        for _ in range(4):
-            start = time.perf_counter()
-            count = len(detect(frame, gsd_m, lines=lines).elements)
-            times.append(time.perf_counter() - start)
-        print(f"{gsd_m} m per pixel: {1e3 * np.median(times[1:]):.0f} ms, {count} elements")
+        picture = grid_of(tile.image, tile.gsd_m).at(gsd_m).picture
+        frame = np.pad(picture, ((0, 720), (0, 1280), (0, 0)), "symmetric")[:720, :1280].copy()
+        lines = segment(frame).lines
+        found, times_ms = zip(*(timed(detect, frame, gsd_m, lines=lines) for _ in range(4)), strict=True)
+        print(f"{gsd_m} m per pixel: {np.median(times_ms[1:]):.0f} ms, {len(found[0].elements)} elements")
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (buildings, roads, town, unchanged, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=tasks)
-    parser.add_argument("data", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared/data/dev")
-    options = parser.parse_args()
-    tasks[options.task](options.data)
+    run(__doc__, quality, buildings, roads, town, unchanged, speed)

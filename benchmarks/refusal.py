@@ -1,28 +1,26 @@
-"""How often `register` accepts images of different ground. The pairs of `train`, beside DATA, join in.
+"""How often `register` accepts images of different ground."""
 
-python benchmarks/refusal.py [DATA] [--count N]
-"""
-
-import argparse
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
-from planted_pairs import DATA, Pair, planted, published
+from planted_pairs import Pair, planted, published
 from scipy.stats import beta
+from tasks import run
 
-from uav_fusion.fusion import Prior, register
 from uav_fusion.imaging.resizing import size_of
+from uav_fusion.registration import Prior, register
 
-# Each case's share of the count, and its options.
+# How many combinations each case tries, and its options.
 CASES = {
-    "defaults": (1, {}),
-    "any heading": (0.05, {"max_rotation_deg": 180}),
-    "a loose prior": (0.25, {"prior": Prior(np.eye(3))}),
-    "a tight prior": (0.5, {"prior": Prior(np.eye(3), radius_px=6)}),
-    "two photos": (0.1, {"moving_kind": "optical"}),
-    "two photos, a tight prior": (0.25, {"moving_kind": "optical", "prior": Prior(np.eye(3), radius_px=6)}),
+    "defaults": (1500, {}),
+    "any heading": (75, {"max_rotation_deg": 180}),
+    "a loose prior": (375, {"prior": Prior(np.eye(3))}),
+    "a tight prior": (750, {"prior": Prior(np.eye(3), radius_px=6)}),
+    "two photos": (150, {"moving_kind": "optical"}),
+    "two photos, a tight prior": (375, {"moving_kind": "optical", "prior": Prior(np.eye(3), radius_px=6)}),
 }
 
 
@@ -34,14 +32,13 @@ def strangers(pairs: list[Pair], random: np.random.Generator) -> Iterator[tuple[
             yield first, second
 
 
-def main(data: Path, count: int) -> None:
-    cv2.setNumThreads(1)
-    train = data.parent / "train"
-    pairs = planted(published(data) + (published(train) if train.is_dir() else []))
+def false_accepts(data: Path) -> None:
+    """Optical images against other pairs' images, from dev/ and train/."""
+    pairs = planted(published(data / "dev") + published(data / "train"))
     combinations = strangers(pairs, np.random.default_rng(0))
-    for name, (share, options) in CASES.items():
+    for name, (count, options) in CASES.items():
         confidences = []
-        for _, (first, second) in zip(range(max(1, round(share * count))), combinations, strict=False):
+        for first, second in islice(combinations, count):
             other = second.optical if options.get("moving_kind") == "optical" else second.sar
             found = register(
                 first.optical,
@@ -58,7 +55,4 @@ def main(data: Path, count: int) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", default=DATA)
-    parser.add_argument("--count", type=int, default=1500, help="combinations tried with the defaults")
-    main(**vars(parser.parse_args()))
+    run(__doc__, false_accepts)

@@ -1,27 +1,27 @@
-"""Optical to SAR registration: priors, small overlaps, large frames, and what each step adds.
-
-python benchmarks/registration.py [DATA]
-"""
+"""Register SAR to optical images, on real pairs with a known transform planted between them."""
 
 import math
 import resource
-import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
-from planted_pairs import DATA, Pair, planted, published, timed
+from planted_pairs import Pair, planted, published
+from registration_peers import mutual_information, sift
+from tasks import run, timed
 
-from uav_fusion.fusion import Prior, fuse, register
-from uav_fusion.fusion.docking import DockedPair
-from uav_fusion.fusion.geometry import similarity
-from uav_fusion.fusion.matching import FOR_RADAR, Schedule, matched
-from uav_fusion.fusion.pictures import Picture
-from uav_fusion.fusion.pyramid import Pyramid
-from uav_fusion.fusion.search import search
-from uav_fusion.fusion.windows import open_windows
+from uav_fusion.fusion import fuse
+from uav_fusion.geo.homography import similarity
 from uav_fusion.imaging.resizing import size_change, size_of
+from uav_fusion.registration import Prior, register
+from uav_fusion.registration.alignment import FOR_RADAR, Schedule, align
+from uav_fusion.registration.docking import DockedPair
+from uav_fusion.registration.pictures import Picture
+from uav_fusion.registration.pyramid import Pyramid
+from uav_fusion.registration.search import search
+from uav_fusion.registration.search_ranges import open_ranges
 from uav_fusion.settings.fusion import RegistrationSettings
 
 NARROW = RegistrationSettings(max_scale_ratio=1.12)
@@ -36,17 +36,46 @@ def row(name: str, pairs: list[Pair], results: list[tuple[np.ndarray | None, boo
         f"{name:34} {len(pairs):3} pairs  within 5 px {np.mean(errors <= 5):.2f}  "
         f"3 px {np.mean(errors <= 3):.2f}  median {np.median(errors):.2f} px  "
         f"accepted {accepted.mean():.2f}  of them over 10 px {np.sum(accepted & (errors > 10))}  "
-        f"mean {np.mean(ms):.1f} ms, median {np.median(ms):.1f} ms"
+        f"mean {np.mean(ms):.1f} ms, median {np.median(ms):.1f} ms",
+        flush=True,
     )
 
 
-def through_register(name: str, pairs: list[Pair], with_prior: bool = False) -> None:
+def through_register(name: str, pairs: list[Pair], with_prior: bool = False, **options: float) -> None:
     results = []
-    for pair in pairs:
+    for pair in [pairs[0], *pairs]:
         prior = Prior(similarity(shift=(2, -2)) @ pair.truth, radius_px=6) if with_prior else None
-        found, ms = timed(register, pair.optical, pair.sar, prior=prior)
+        found, ms = timed(register, pair.optical, pair.sar, prior=prior, **options)
         results.append((found.transform, found.accepted, ms))
-    row(name, pairs, results)
+    row(name, pairs, results[1:])  # The first call loads the kernels.
+
+
+def peers(data: Path) -> None:
+    """Beside SIFT and mutual information, which accept whatever they find."""
+    pairs = planted(published(data / "dev"))
+    through_register("ours", pairs)
+    for name, peer in {
+        "SIFT": sift,
+        "mutual information": mutual_information,
+        "mutual information after a search": partial(mutual_information, search=True),
+    }.items():
+        runs = [timed(peer, pair.optical, pair.sar) for pair in pairs]
+        row(name, pairs, [(transform, transform is not None, ms) for transform, ms in runs])
+
+
+def cases(data: Path) -> None:
+    """With a prior, at any heading, and with little ground in common."""
+    files = published(data / "dev")
+    pairs = planted(files)
+    through_register("a prior 3 px off", pairs, with_prior=True)
+    through_register("any heading", planted(files, max_turn_deg=180), max_rotation_deg=180)
+    upright = [
+        pair for pair in files if abs(math.atan2(pair.truth[1, 0], pair.truth[0, 0])) < math.radians(15)
+    ]
+    through_register("the files as they are", upright)
+    through_register(
+        "a third in common", [sharing_a_third(pair) for pair in pairs if len(pair.optical) > 400]
+    )
 
 
 def sharing_a_third(pair: Pair) -> Pair:
@@ -66,10 +95,10 @@ def with_schedule(pair: Pair, schedule: Schedule, search_only: bool) -> tuple[np
     docked = DockedPair(optical, sar, schedule.background)
     if search_only:
         guesses, _ = search(
-            docked, open_windows(optical, sar, NARROW)[0], schedule.search_clusters, schedule.search_cells
+            docked, open_ranges(optical, sar, NARROW)[0], schedule.search_clusters, schedule.search_cells
         )
         return guesses[0].transform, False
-    match = matched(docked, None, NARROW, schedule)
+    match = align(docked, None, NARROW, schedule)
     return (match.fit.transform, match.verdict.accepted) if match else (None, False)
 
 
@@ -81,7 +110,9 @@ def with_partitions(searched: int, checked: int, polished: int) -> Schedule:
     return replace(FOR_RADAR, search_clusters=searched, check=check, polish=(polish,))
 
 
-def ablation(pairs: list[Pair]) -> None:
+def ablation(data: Path) -> None:
+    """What each step adds, and what the number of clusters changes."""
+    pairs = planted(published(data / "dev"))
     variants = {
         "search alone": FOR_RADAR,
         "search and check": replace(FOR_RADAR, polish=()),
@@ -96,8 +127,9 @@ def ablation(pairs: list[Pair]) -> None:
         row(name, pairs, [(*result, ms) for result, ms in runs])
 
 
-def large_frames(pair: Pair) -> None:
+def large_frames(data: Path) -> None:
     """One pair enlarged to 4000×3000 and 2000×2000, in which pixels are of one size."""
+    pair = next(pair for pair in published(data / "dev") if pair.name.startswith("sentinel"))
     to_large = size_change(size_of(pair.optical), (4000, 4000))
     optical = cv2.warpPerspective(pair.optical, to_large, (4000, 3000))
     to_sar = similarity(1, math.radians(4), (-700, -600))
@@ -116,22 +148,5 @@ def large_frames(pair: Pair) -> None:
     )
 
 
-def main(data: Path) -> None:
-    cv2.setNumThreads(1)
-    files = published(data)
-    large_frames(next(pair for pair in files if pair.name.startswith("sentinel")))
-    pairs = planted(files)
-    through_register("no prior", pairs)
-    through_register("a prior 3 px off", pairs, with_prior=True)
-    upright = [
-        pair for pair in files if abs(math.atan2(pair.truth[1, 0], pair.truth[0, 0])) < math.radians(15)
-    ]
-    through_register("the files as they are", upright)
-    through_register(
-        "a third in common", [sharing_a_third(pair) for pair in pairs if len(pair.optical) > 400]
-    )
-    ablation(pairs)
-
-
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else DATA)
+    run(__doc__, peers, cases, ablation, large_frames)

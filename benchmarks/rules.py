@@ -1,20 +1,17 @@
-"""Measure the rules beyond what score.py does.
+"""Buildings and roads by `method="rules"`, against people's labels."""
 
-python benchmarks/rules.py {speed,ablation,confidence,roads} [DATA_DIR]
-"""
-
-import argparse
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import numpy as np
+from dataset import Tile, tiles
+from line_peers import lsd
+from scores import centre_line_f_by_place, iou_by_place, show
+from tasks import run, timed
 
 from uav_fusion import detect
-from uav_fusion.evaluation.samples import Sample, folder_gsd_m, read_sample
+from uav_fusion.evaluation.samples import read_sample
 from uav_fusion.evaluation.scores import Counts, compare_areas
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.objects.rules import Steps, find_by_rules
@@ -29,56 +26,43 @@ ABLATIONS = {
     "without facets": Steps(facets=False),
 }
 _TILE_PX = 512
-_ROAD_TOLERANCE_M = 4
 
 
-def places(folder: Path) -> Iterator[tuple[str, list[Sample]]]:
-    for meta in sorted(folder.glob("*/meta.json")):
-        masks = sorted(meta.parent.glob("*_mask.png"))
-        samples = (
-            read_sample(mask.with_name(mask.name.replace("_mask.png", ".jpg")), mask) for mask in masks
-        )
-        yield meta.parent.name, [replace(sample, gsd_m=folder_gsd_m(meta)) for sample in samples]
+def by_rules(tile: Tile):
+    return detect(tile.image, tile.gsd_m, method="rules")
 
 
-def seconds(work: Callable, *arguments: object) -> float:
-    start = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - start
-
-
-def rules(tile: np.ndarray, gsd_m: float) -> np.ndarray:
-    return detect(tile, gsd_m, method="rules").buildings
-
-
-def lsd(tile: np.ndarray) -> None:
-    for channel in cv2.split(tile):
-        cv2.createLineSegmentDetector().detect(channel)
+def quality(data: Path) -> None:
+    """The scores of buildings and roads, by place."""
+    houses, streets = tiles(data / "dev/buildings"), tiles(data / "dev/roads")
+    show("marking everything, IoU %", iou_by_place((tile, np.ones_like(tile.truth)) for tile in houses))
+    show("buildings, IoU %", iou_by_place((tile, by_rules(tile).buildings) for tile in houses))
+    show("roads, F-score %", centre_line_f_by_place((tile, by_rules(tile).roads) for tile in streets))
 
 
 def speed(data: Path) -> None:
-    """The whole `detect` call beside LSD. Tiles are cut or mirrored to 512×512, keeping their pixel size."""
-    for place, samples in [*places(data / "buildings"), *places(data / "roads")]:
-        gsd_m, times = samples[0].gsd_m, []
-        for sample in samples[:5]:
-            padded = np.pad(sample.image, ((0, _TILE_PX), (0, _TILE_PX), (0, 0)), "symmetric")
-            tile = padded[:_TILE_PX, :_TILE_PX].copy()
-            if not times:
-                rules(tile, gsd_m)
-            times.append((seconds(rules, tile, gsd_m), seconds(lsd, tile)))
-        ours, theirs = 1e3 * np.mean(times, axis=0)
+    """The whole `detect` call beside LSD on three channels, on tiles cut or mirrored to 512×512."""
+    times_ms = defaultdict(list)
+    for tile in tiles(data / "dev/buildings") + tiles(data / "dev/roads"):
+        if len(runs := times_ms[tile.place, tile.gsd_m]) < 6:
+            padded = np.pad(tile.image, ((0, _TILE_PX), (0, _TILE_PX), (0, 0)), "symmetric")
+            image = padded[:_TILE_PX, :_TILE_PX].copy()
+            peer_ms = sum(timed(lsd, channel)[1] for channel in cv2.split(image))
+            runs.append((timed(detect, image, tile.gsd_m, method="rules")[1], peer_ms))
+    for (place, gsd_m), runs in times_ms.items():
+        ours, theirs = np.median(runs, axis=0)
         print(f"{place:15} {gsd_m:5} m: {ours:4.0f} ms, LSD {theirs:4.0f} ms, ratio {ours / theirs:.1f}")
 
 
 def ablation(data: Path) -> None:
     """Pixel IoU as the mean over places, and object scores pooled, before outlines are squared."""
-    tiles = dict(places(data / "buildings"))
+    labelled = tiles(data / "dev/buildings")
+    samples = [read_sample(tile.path, tile.path.with_name(f"{tile.path.stem}_mask.png")) for tile in labelled]
     for name, steps in ABLATIONS.items():
         counts: dict[str, Counts] = defaultdict(Counts)
-        for place, samples in tiles.items():
-            for sample in samples:
-                found = find_by_rules(sample.image, sample.gsd_m, steps).buildings
-                counts[place] += compare_areas(found, sample.truth, sample.valid, 0.5).counts
+        for tile, sample in zip(labelled, samples, strict=True):
+            found = find_by_rules(sample.image, tile.gsd_m, steps).buildings
+            counts[tile.place] += compare_areas(found, sample.truth, sample.valid, 0.5).counts
         iou = np.mean([each.scores()["iou"] for each in counts.values()])
         scores = sum(counts.values(), Counts()).scores()
         print(
@@ -89,40 +73,14 @@ def ablation(data: Path) -> None:
 def confidence(data: Path) -> None:
     """The share of a building's area that is labelled as building, by its confidence."""
     shares = defaultdict(list)
-    for _, samples in places(data / "buildings"):
-        for sample in samples:
-            for element in detect(sample.image, sample.gsd_m, method="rules").elements:
-                if element.class_name == "building":
-                    truth = sample.truth[mask_of([element.shape], size_of(sample.truth))]
-                    shares[min(int(element.confidence * 5), 4) / 5].append(truth.mean())
+    for tile in tiles(data / "dev/buildings"):
+        for element in by_rules(tile).elements:
+            if element.class_name == "building":
+                truth = tile.truth[mask_of([element.shape], size_of(tile.truth))]
+                shares[min(int(element.confidence * 5), 4) / 5].append(truth.mean())
     for low, values in sorted(shares.items()):
         print(f"confidence from {low}: {len(values)} buildings, precision {np.mean(values):.2f}")
 
 
-def roads(data: Path) -> None:
-    """Centre lines within 4 m of each other, as score.py scores the network's."""
-    from skimage.morphology import skeletonize
-
-    for place, samples in places(data / "roads"):
-        hits, totals = np.zeros(2), np.zeros(2)
-        for sample in samples:
-            lines = (
-                skeletonize(detect(sample.image, sample.gsd_m, method="rules").roads),
-                skeletonize(sample.truth),
-            )
-            for index, (own, other) in enumerate((lines, lines[::-1])):
-                distance_px = cv2.distanceTransform(np.uint8(~other), cv2.DIST_L2, 5)
-                hits[index] += np.count_nonzero(distance_px[own] <= _ROAD_TOLERANCE_M / sample.gsd_m)
-                totals[index] += own.sum()
-        precision, recall = 100 * hits / totals
-        f_score = 2 * precision * recall / (precision + recall)
-        print(f"{place:15} precision {precision:.1f} recall {recall:.1f} F {f_score:.1f}")
-
-
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (speed, ablation, confidence, roads)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=tasks)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data/dev"))
-    arguments = parser.parse_args()
-    tasks[arguments.task](arguments.data)
+    run(__doc__, quality, speed, ablation, confidence)

@@ -4,25 +4,22 @@ A point of a SAR line agrees when an optical line within 3 px runs the same way 
 lines are OpenCV's LSD's. Each method draws its strongest lines up to the length that `segment` found.
 """
 
-import argparse
-import json
 from pathlib import Path
 
 import cv2
 import numpy as np
+from line_peers import grey_of, lsd
+from planted_pairs import published
+from tasks import run
 
 from uav_fusion import segment
-from uav_fusion.imaging.files import read_image
-from uav_fusion.segmentation.sides import lengths_of
+from uav_fusion.lines.sides import lengths_of
 
 DIRECTIONS = 16
 SHORTEST_OPTICAL_PX = 10
 
 
-def lsd(grey):
-    """Longest first."""
-    found = cv2.createLineSegmentDetector().detect(grey)[0]
-    lines = np.zeros((0, 4)) if found is None else found.reshape(-1, 4).astype(float)
+def longest_first(lines):
     return lines[np.argsort(-lengths_of(lines))]
 
 
@@ -54,17 +51,12 @@ def agreement(lines, to_optical, near):
     return np.array([(weights * hits).sum(), (weights * near.mean(axis=(1, 2))[way]).sum(), weights.sum()])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data/dev"))
+def quality(data: Path) -> None:
+    """The share that agrees, for each way of finding lines."""
     totals, counts, taken_for_sar = {}, [], np.zeros(2, int)
-    for truth in sorted(parser.parse_args().data.glob("optical_sar/*/truth.json")):
-        grey = cv2.imread(str(next(truth.parent.glob("optical.*"))), cv2.IMREAD_GRAYSCALE)
-        sar = read_image(next(truth.parent.glob("sar.*")), kind="sar").pixels
-        to_optical, near = (
-            np.array(json.loads(truth.read_text())["sar_to_optical"], float),
-            optical_edges(grey),
-        )
+    for pair in published(data / "dev"):
+        grey, sar = grey_of(pair.optical), pair.sar
+        near = optical_edges(grey)
         ours = segment(sar, kind="sar").lines
         counts.append(len(ours))
         taken_for_sar += [segment(image).kind == "sar" for image in (sar, grey)]
@@ -73,11 +65,11 @@ def main():
             "ants, 1 round": segment(sar, kind="sar", rounds=1).lines,
             "canny": segment(sar, kind="sar", method="canny").lines,
             "ants, as if optical": segment(sar, kind="optical").lines,
-            "LSD": lsd(sar),
-            "LSD after smoothing": lsd(cv2.GaussianBlur(sar, (0, 0), 1.4)),
+            "LSD": longest_first(lsd(sar)),
+            "LSD after smoothing": longest_first(lsd(cv2.GaussianBlur(sar, (0, 0), 1.4))),
         }.items():
             kept = lines[np.cumsum(lengths_of(lines)) <= lengths_of(ours).sum() + 1]
-            totals[name] = totals.get(name, 0) + agreement(kept, to_optical, near)
+            totals[name] = totals.get(name, 0) + agreement(kept, pair.truth, near)
 
     print(f"{'':22}agrees  by chance  length px")
     for name, (agreed, chance, length) in totals.items():
@@ -87,4 +79,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(__doc__, quality)

@@ -1,7 +1,4 @@
-"""How the cost follows the cores and the pixels, and how soon the commands answer.
-
-python benchmarks/scaling.py [cores] [pixels] [start]
-"""
+"""How the cost follows the cores and the pixels, and how soon the commands answer."""
 
 import filecmp
 import os
@@ -17,15 +14,16 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import cv2
 import numpy as np
-from drone_frames import DATA, drone_frames
+from dataset import drone_frames, files
 from processes import on_cores
+from tasks import run
 
 from uav_fusion import cluster, detect, segment, threshold
 from uav_fusion.imaging.files import write_image
 
 GSD_M = 0.07
+_SCRATCH = tempfile.TemporaryDirectory()
 
 
 def command_s(*words: object) -> float:
@@ -34,13 +32,14 @@ def command_s(*words: object) -> float:
     return time.perf_counter() - start_s
 
 
-def cores(scratch: Path) -> None:
-    """Each run is a process of its own, so starting up counts, and that takes one core."""
+def cores(data: Path) -> None:
+    """Two cores against one. Each run is a process of its own, so starting up counts."""
+    scratch = Path(_SCRATCH.name)
     frames = [scratch / f"{number}.jpg" for number in range(144)]
-    for number, frame in enumerate(drone_frames(72)):
+    for number, frame in enumerate(drone_frames(data, 72)):
         write_image(frames[2 * number], frame)
         write_image(frames[2 * number + 1], frame[::-1].copy())
-    commands = {"detect": (*frames, "--gsd", GSD_M), "map": (DATA / "flights/seneca",)}
+    commands = {"detect": (*frames, "--gsd", GSD_M), "map": (data / "dev/flights/seneca",)}
     for name, words in commands.items():
         seconds, folders = [], [scratch / f"{name}{count}" for count in (1, 2)]
         for count, out in enumerate(folders, 1):
@@ -73,9 +72,9 @@ def cost(work: Callable[[np.ndarray], object], images: list[np.ndarray]) -> np.n
     return np.array([seconds, peak])
 
 
-def pixels(_scratch: Path) -> None:
+def pixels(data: Path) -> None:
     """Ten frames side by side, against the same ten one at a time."""
-    frames = drone_frames(10)
+    frames = drone_frames(data, 10)
     joined = np.vstack([np.hstack(frames[:5]), np.hstack(frames[5:])])
     calls = {
         "segment": segment,
@@ -88,9 +87,10 @@ def pixels(_scratch: Path) -> None:
         print("{}: {:.1f} times the time, {:.1f} times the memory".format(name, *np.median(ratios, axis=0)))
 
 
-def start(scratch: Path) -> None:
-    pair = min(DATA.glob("optical_sar/*"))
-    write_image(scratch / "frame.jpg", drone_frames()[0])
+def start(data: Path) -> None:
+    """How soon a command answers, with its kernels cached."""
+    scratch, pair = Path(_SCRATCH.name), files(data, "dev/optical_sar/*")[0]
+    write_image(scratch / "frame.jpg", drone_frames(data)[0])
     commands = {
         "--help": ("--help",),
         "map --help": ("map", "--help"),
@@ -103,8 +103,5 @@ def start(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    cv2.setNumThreads(1)
-    tasks = {task.__name__: task for task in (start, pixels, cores)}
-    with tempfile.TemporaryDirectory() as folder:
-        for chosen in sys.argv[1:] or tasks:
-            tasks[chosen](Path(folder))
+    with _SCRATCH:
+        run(__doc__, start, pixels, cores)

@@ -20,12 +20,11 @@ from shapely import affinity
 
 from uav_fusion.elements import Element
 from uav_fusion.geo import Camera, CameraView, LocalFrame, Pose
-from uav_fusion.imaging.frame import FrameId
 from uav_fusion.mapping import Mission
-from uav_fusion.pipeline.live import LiveState
-from uav_fusion.recordings.frames import Frame, FrameInfo
-from uav_fusion.recordings.keyframe import Keyframe
-from uav_fusion.recordings.observation import Observation
+from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
+from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.messages.observation import Observation
+from uav_fusion.station.live import LiveState
 from uav_fusion.web import Server
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))

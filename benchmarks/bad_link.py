@@ -1,6 +1,6 @@
 """Fly a camera drone and a radar drone over a bad link, and compare the map with an undisturbed run's.
 
-    sudo .venv/bin/python benchmarks/link.py [TRIAL…]
+    sudo .venv/bin/python benchmarks/bad_link.py [TRIAL…]
 
 Each drone and the ground is a network namespace of its own. The drones pass over their ground only once.
 """
