@@ -1,4 +1,4 @@
-"""Write docs/settings.md and config/uav_fusion.yaml from the settings. Run it after changing one."""
+"""Write the page of settings and config/uav_fusion.yaml. Run it after changing a setting."""
 
 import json
 from pathlib import Path
@@ -31,7 +31,7 @@ A setting has one name: `max_gap_px` is a keyword in Python, `--max-gap-px` on t
 Those marked *live* can be changed while a node runs, with `ros2 param set`.
 
 With `source: images` the fuser does the detectors' work, and takes their parameters as `detector.*`.
-Settings that only a command has, such as those of `map`, `evaluate` and `demo`, are listed by its `--help`.
+Settings that only a command has, such as those of `map` and `demo`, are listed by its `--help-all`.
 """
 
 CONFIG_OPENING = """\
@@ -86,7 +86,7 @@ def config_section(node: str, kind: type[Settings]) -> str:
 
 def files() -> dict[Path, str]:
     config = CONFIG_OPENING + "".join(config_section(node, kind) for node, kind in NODES.items())
-    return {ROOT / "docs" / "settings.md": page(), ROOT / "config" / "uav_fusion.yaml": config}
+    return {ROOT / "docs/reference/settings.md": page(), ROOT / "config/uav_fusion.yaml": config}
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from uav_fusion.settings.nodes import NODES, node_settings
 
 ROOT = Path(__file__).parents[2]
 LAUNCH_FILES = sorted((ROOT / "launch").glob("*.xml"))
-PAGES = [ROOT / "README.md", *ROOT.glob("CONTRIBUTING.md"), *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_reference_and_the_config_are_current():
@@ -62,17 +62,24 @@ def test_launch_files_use_names_that_exist(path, capsys):
         )
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_pages_link_to_files_and_use_flags_that_exist(path, capsys):
     text = path.read_text(encoding="utf-8")
-    assert not [
-        link for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text) if not (path.parent / link).exists()
-    ]
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = path.parent / link if link else path
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), f"{link}#{anchor}"
+    assert all((ROOT / script).is_file() for script in re.findall(r"benchmarks/\w+\.py", text))
     for command, rest in re.findall(r"uav-fusion ([a-z]+)([^\n`#|&;]*)", text):
         assert command in COMMANDS
         assert set(re.findall(r"--[a-z0-9-]+", rest)) <= flags_of(command, capsys), rest
 
 
 def test_the_public_interface_is_listed():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference/interface.md").read_text(encoding="utf-8")
     assert not [name for name in (*uav_fusion.__all__, *COMMANDS) if f"`{name}" not in text]
