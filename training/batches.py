@@ -1,4 +1,4 @@
-"""Batches that mix sources fairly, and a loss that counts only what each tile's label knows."""
+"""Batches for the on-board network that mix sources fairly."""
 
 from __future__ import annotations
 
@@ -6,70 +6,61 @@ import cv2
 import numpy as np
 import torch
 from augmentation import disguised, find_foliage, with_lane
+from crops import Cropper
 from lookalikes import with_flat_roof, with_lookalike
-from model import MEAN, SPREAD
-from tiles import CLASSES, Source
+from model import as_input
+from tiles import BUILDING, ROAD, WATER, Source, Tile
 from torch import Tensor
-from torch.nn import functional
 
-BATCH_SIZE = 16
-_BUILDING_CROPS = 10
-_BUILDING, _ROAD, _OUTLINE = range(3)
+_KINDS = ("buildings",) * 8 + ("roads",) * 5 + ("photos",) * 3
+BATCH_SIZE = len(_KINDS)
+# What building, road, outline and water count in the loss.
+OUTPUT_SHARES = (1.3, 1.0, 0.3, 0.5)
+# These crops are left as the product would show them.
+_PLAIN_SHARE = 0.3
 
 
 class Batches:
-    """Draws pictures, targets and per-pixel weights. A source's share grows only slowly with its area."""
+    """Draws pictures, targets and per-pixel weights."""
 
     def __init__(self, sources: list[Source], emphasis: dict[str, float], seed: int) -> None:
         self._rng = np.random.default_rng(seed)
-        self._foliage = find_foliage(sources, self._rng)
-        groups = [[source for source in sources if source.class_name == name] for name in CLASSES]
-        self._groups = []
-        for group in filter(None, groups):
-            shares = np.array([s.areas_m2.sum() ** 0.3 * emphasis.get(s.name, 1.0) for s in group])
-            self._groups.append((group, shares / shares.sum()))
+        self._croppers = [Cropper(source) for source in sources]
+        self._foliage = find_foliage(self._croppers, self._rng)
+        shares = np.array([source.share * emphasis.get(source.name, 1.0) for source in sources])
+        own = [shares * [source.kind == kind for source in sources] for kind in _KINDS]
+        self._shares = [each / each.sum() if each.any() else shares / shares.sum() for each in own]
 
     def draw(self) -> tuple[Tensor, Tensor, Tensor]:
-        pictures, targets, weights = [], [], []
-        for index in range(BATCH_SIZE):
-            group, shares = self._groups[0 if index < _BUILDING_CROPS else -1]
-            source = group[self._rng.choice(len(group), p=shares)]
-            crop = with_lookalike(source.crop(self._rng), source.class_name, self._rng)
-            if source.class_name == "roads" and self._rng.random() < 0.2:
-                crop = with_lane(crop, self._rng)
-            if source.class_name == "buildings" and crop[..., 3].mean() < 60 and self._rng.random() < 0.12:
-                crop = with_flat_roof(crop, self._rng)
-            crop = disguised(crop, self._foliage, self._rng)
-            target, weight = supervision(np.ascontiguousarray(crop[..., 3]), source.class_name)
-            pictures.append(crop[..., :3])
-            targets.append(target)
-            weights.append(weight)
-        batch = torch.from_numpy(np.stack(pictures)).permute(0, 3, 1, 2).float().sub_(MEAN).div_(SPREAD)
-        return batch, torch.from_numpy(np.stack(targets)), torch.from_numpy(np.stack(weights))
+        crops = [self._crop(self._croppers[self._rng.choice(len(p), p=p)]) for p in self._shares]
+        targets, weights = (
+            torch.from_numpy(np.stack(part)) for part in zip(*map(supervision, crops), strict=True)
+        )
+        return as_input(np.stack([crop.picture for crop in crops])), targets, weights
+
+    def _crop(self, cropper: Cropper) -> Tile:
+        rng = self._rng
+        if rng.random() < _PLAIN_SHARE:
+            return cropper.crop(rng, levelled=True)
+        crop = cropper.crop(rng, levelled=rng.random() < 0.3)
+        if cropper.kind != "photos":
+            crop = with_lookalike(crop, cropper.kind, rng)
+        if cropper.kind == "roads" and rng.random() < 0.22:
+            crop = with_lane(crop, rng)
+        if cropper.kind == "buildings" and crop.truth[..., BUILDING].mean() < 60 and rng.random() < 0.12:
+            crop = with_flat_roof(crop, rng)
+        return disguised(crop, self._foliage, rng)
 
 
-def supervision(label: np.ndarray, class_name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Targets and weights, 3×H/2×W/2. Of the other class, a label says only that it is not on this one."""
+def supervision(crop: Tile) -> tuple[np.ndarray, np.ndarray]:
+    """Targets and weights for the network's outputs, 4×H/2×W/2."""
 
-    def halved(plane: np.ndarray) -> np.ndarray:
-        return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) / np.float32(255)
+    def outputs(planes: np.ndarray, outline: np.ndarray) -> np.ndarray:
+        stacked = np.dstack([planes[..., BUILDING], planes[..., ROAD], outline, planes[..., WATER]])
+        halved = cv2.resize(stacked, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        return halved.transpose(2, 0, 1) / np.float32(255)
 
-    share = halved(label)
-    target, weight = np.zeros((2, 3, *share.shape), np.float32)
-    own, other = (_BUILDING, _ROAD) if class_name == "buildings" else (_ROAD, _BUILDING)
-    target[own], weight[own] = share, 1
-    weight[other] = share > 0.99
-    if own == _BUILDING:
-        target[_OUTLINE] = halved(cv2.morphologyEx(label, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)))
-        weight[_OUTLINE] = 1
-    return target, weight
-
-
-def masked_loss(logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
-    """Cross-entropy plus Dice for each output, over the pixels that have a weight."""
-    axes = (0, 2, 3)
-    entropy = functional.binary_cross_entropy_with_logits(logits, targets, weights, reduction="none")
-    found, truth = logits.sigmoid() * weights, targets * weights
-    dice = 1 - (2 * (found * truth).sum(axes) + 1) / (found.sum(axes) + truth.sum(axes) + 1)
-    each = entropy.sum(axes) / (weights.sum(axes) + 1) + dice * (truth.sum(axes) > 0)
-    return each @ each.new_tensor([1.0, 1.0, 0.3])
+    outline = cv2.morphologyEx(crop.truth[..., BUILDING], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    # The teacher joins close houses, so outlines are learnt from full labels alone.
+    exact = np.uint8(255) * (cv2.erode(crop.weight[..., BUILDING], None) > 250)
+    return outputs(crop.truth, outline), outputs(crop.weight, exact)

@@ -1,10 +1,13 @@
-"""Draw what looks like a roof or a road, is neither, and is rare in the data."""
+"""Draw what is easily taken for something else, and is rare in the data."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
-from tiles import CROP_PX
+from crops import CROP_PX
+from tiles import Tile
 
 # Each is drawn upright at twice the crop's size, then turned and reduced.
 _SIDE_PX = 2 * CROP_PX
@@ -13,32 +16,40 @@ _PAINTS = np.array(
 )
 
 
-def with_lookalike(crop: np.ndarray, class_name: str, rng: np.random.Generator) -> np.ndarray:
-    """Now and then, the crop with something drawn around its labelled pixels. The label stays as it is."""
-    chances = {_yard: 0.13, _motorway: 0.08, _stock: 0.1, _furrows: 0.04, _water: 0.02}
-    if class_name == "roads":
-        chances = {_furrows: 0.14, _water: 0.08}
+def with_lookalike(crop: Tile, kind: str, rng: np.random.Generator) -> Tile:
+    """Now and then, the crop with something drawn and labelled around its roofs, roads and water."""
+    chances = {_yard: 0.1, _motorway: 0.06, _stock: 0.04, _furrows: 0.03, _water: 0.03}
+    if kind == "roads":
+        chances = {_motorway: 0.04, _furrows: 0.06, _water: 0.06}
     chosen = np.searchsorted(np.cumsum(list(chances.values())), rng.random())
+    taken = np.uint8(255) * (crop.truth.max(axis=2) > 127)
     # Among crowded roofs there is no room, and furrows would pass for corrugated iron.
-    if chosen == len(chances) or crop[..., 3].mean() > 110:
+    if chosen == len(chances) or taken.mean() > 110:
         return crop
     tone = rng.uniform(60, 215) * (1 + rng.uniform(-0.03, 0.1) * np.array([1, 0.2, -1]))
     layer = np.zeros((_SIDE_PX, _SIDE_PX, 4), np.uint8)
     layer[..., :3] = tone.clip(0, 255)
-    list(chances)[chosen](layer, rng)
+    draw = list(chances)[chosen]
+    draw(layer, rng)
     layer = _placed(layer, rng, cv2.BORDER_WRAP)
 
     # Some of the real ground shows through, as stains and as the buildings' shadows.
-    grey = cv2.cvtColor(crop, cv2.COLOR_RGBA2GRAY).astype(np.float32) + 10
+    grey = cv2.cvtColor(crop.picture, cv2.COLOR_RGB2GRAY).astype(np.float32) + 10
     relative = grey / np.median(grey)
-    beside = cv2.blur(crop[..., 3], (11, 11)) > 10
+    beside = cv2.blur(taken, (11, 11)) > 10
     shading = relative ** rng.uniform(0.03, 0.25) * np.where(beside, np.minimum(1.4 * relative, 1), 1)
-    cover = layer[..., 3] / np.float32(255) * (1 - cv2.dilate(crop[..., 3], None) / np.float32(255))
+    cover = layer[..., 3] / np.float32(255) * (1 - cv2.dilate(taken, None) / np.float32(255))
     drawing = (layer[..., :3] * shading[..., None]).clip(0, 255).astype(np.uint8)
-    return np.dstack([cv2.blendLinear(crop[..., :3], drawing, 1 - cover, cover), crop[..., 3]])
+    # A yard may or may not count as a road.
+    truth, weight = (
+        (0, 255 * (draw is _motorway), 255 * (draw is _water)),
+        (255, 255 * (draw is not _yard), 255),
+    )
+    picture = cv2.blendLinear(crop.picture, drawing, 1 - cover, cover)
+    return replace(crop.covered(cover, truth, weight), picture=picture)
 
 
-def with_flat_roof(crop: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def with_flat_roof(crop: Tile, rng: np.random.Generator) -> Tile:
     """The crop with a plain hall added to its picture and label. Its rim and shadow tell it from a yard."""
     layer = np.zeros((_SIDE_PX, _SIDE_PX, 4), np.uint8)
     (left, top), (right, bottom) = rng.integers(35, 105, 2), rng.integers(150, 220, 2)
@@ -60,9 +71,9 @@ def with_flat_roof(crop: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     cover, sun = layer[..., 3] / np.float32(255), rng.uniform(3, 12) * np.exp(1j * rng.uniform(0, 7))
     steps = (np.float32([[1, 0, k * sun.real], [0, 1, k * sun.imag]]) for k in (0.3, 0.65, 1))
     shadow = np.max([cv2.warpAffine(cover, step, cover.shape) for step in steps], axis=0)
-    ground = (crop[..., :3] * (1 - rng.uniform(0.35, 0.7) * shadow[..., None])).astype(np.uint8)
+    ground = (crop.picture * (1 - rng.uniform(0.35, 0.7) * shadow[..., None])).astype(np.uint8)
     picture = cv2.blendLinear(ground, layer[..., :3], 1 - cover, cover)
-    return np.dstack([picture, np.maximum(crop[..., 3], layer[..., 3])])
+    return replace(crop.covered(cover, (255, 0, 0), (255, 255, 255)), picture=picture)
 
 
 def _placed(layer: np.ndarray, rng: np.random.Generator, border: int) -> np.ndarray:
@@ -137,6 +148,8 @@ def _water(layer: np.ndarray, rng: np.random.Generator) -> None:
     half_width = rng.uniform(6, 35) * (1 + rng.uniform(0, 0.25) * np.sin(2 * along + rng.uniform(0, 7)))
     depth = half_width - np.abs(np.arange(_SIDE_PX)[:, None] - middle)
     colour = rng.uniform(25, 95) * np.array([rng.uniform(0.55, 0.9), 1, rng.uniform(0.75, 1.2)])
+    if rng.random() < 0.35:  # A river in flood carries silt.
+        colour = rng.uniform(80, 170) * np.array([rng.uniform(1.05, 1.2), 1, rng.uniform(0.6, 0.85)])
     shallows = np.exp(-depth.clip(0) / rng.uniform(1, 6))[..., None] * rng.uniform(0, 1)
     layer[..., :3] = colour + shallows * (np.array([125, 120, 95]) - colour)
     layer[..., 3] = (130 * depth).clip(0, 255)

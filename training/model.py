@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import numpy as np
 import torch
+from tiles import CLASSES
 from torch import Tensor, nn
 from torch.nn import functional
 
 BACKBONE = "timm/resnet18.a1_in1k"
 # A picture's 0..255 values become (value - MEAN) / SPREAD, here and in uav_fusion.objects.network.
 MEAN, SPREAD = 114.0, 58.0
+# Water comes last, so that files with and without it are read alike.
+OUTPUTS = ("building", "road", "outline", "water")
+CLASS_OUTPUTS = [OUTPUTS.index(name) for name in CLASSES]
+
+
+def as_input(pictures: np.ndarray) -> Tensor:
+    """N×H×W×3 8-bit RGB as the network takes it."""
+    return torch.from_numpy(pictures).permute(0, 3, 1, 2).float().sub_(MEAN).div_(SPREAD)
 
 
 class Block(nn.Module):
@@ -53,9 +63,9 @@ class Decoder(nn.Module):
         self.top = nn.Sequential(_unit(256, 128, 3), _unit(128, 64, 3))
         self.side2, self.merge2 = _unit(128, 64, 1), nn.Sequential(_unit(64, 64, 3), _unit(64, 32, 3))
         self.side1, self.merge1 = _unit(64, 32, 1), nn.Sequential(_unit(32, 32, 3), _unit(32, 32, 3))
-        self.head = nn.ConvTranspose2d(32, 3, 4, 2, 1)
+        self.head = nn.ConvTranspose2d(32, len(OUTPUTS), 4, 2, 1)
         nn.init.normal_(self.head.weight, std=0.02)
-        self.head.bias = nn.Parameter(torch.full((3,), -2.0))
+        self.head.bias = nn.Parameter(torch.full((len(OUTPUTS),), -2.0))
 
     def forward(self, first: Tensor, second: Tensor, third: Tensor) -> Tensor:
         x = self.merge2(_doubled(self.top(third)) + self.side2(second))
@@ -63,7 +73,7 @@ class Decoder(nn.Module):
 
 
 class Network(nn.Module):
-    """N×3×H×W pictures in; N×3×H/2×W/2 logits out, for building, road and building outline."""
+    """N×3×H×W pictures in; N×4×H/2×W/2 logits out, one for each of OUTPUTS."""
 
     def __init__(self) -> None:
         super().__init__()

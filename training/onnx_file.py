@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import onnx
 import torch
-from model import Network
+from model import OUTPUTS, Network
 from onnx import helper, numpy_helper
 
 # The pixel sizes at which uav_fusion shows a picture to the network.
-METADATA = {"format_version": "1", "building_gsd_m": "0.4", "road_gsd_m": "0.8"}
+METADATA = {"format_version": "1", "building_gsd_m": "0.4", "road_gsd_m": "0.8", "outputs": " ".join(OUTPUTS)}
 _HALF = ".half"
 
 
@@ -61,5 +61,9 @@ def read_onnx(path: Path) -> Network:
         for tensor in onnx.load(path).graph.initializer
     }
     network = Network()
+    # A file with no water output gets an untrained one.
+    for name, axis in (("decoder.head.weight", 1), ("decoder.head.bias", 0)):
+        fresh, count = network.state_dict()[name], weights[name].shape[axis]
+        weights[name] = torch.cat([weights[name], fresh.narrow(axis, count, len(OUTPUTS) - count)], axis)
     network.load_state_dict(weights)
     return network

@@ -1,6 +1,7 @@
-"""Train or fine-tune the building and road network, and write it as ONNX.
+"""Train or fine-tune the network for buildings, roads and water, and write it as ONNX.
 
 python training/train.py my_tiles --out my_model.onnx --minutes 20
+python training/train.py --data DATA --out my_model.onnx --minutes 60
 """
 
 from __future__ import annotations
@@ -13,10 +14,16 @@ from pathlib import Path
 
 import cv2
 import torch
-from batches import BATCH_SIZE, Batches, masked_loss
+from batches import BATCH_SIZE, OUTPUT_SHARES, Batches
+from dinov2 import Backbone
+from loss import masked_loss
 from model import Network, from_imagenet
 from onnx_file import read_onnx, write_onnx
-from tiles import DataError, read_sources
+from pseudo_labels import pseudo_labelled
+from scribbles import Scribbles
+from teacher import SHIPPED_HEAD, read_head, write_head
+from teacher_training import trained_head
+from tiles import DataError, Source, read_sources
 from tqdm import tqdm
 
 SHIPPED_MODEL = Path(__file__).resolve().parents[1] / "uav_fusion" / "objects" / "buildings_roads.onnx"
@@ -47,7 +54,7 @@ class Trainer:
             group["lr"] = peak * schedule
         with torch.autocast(self.device, torch.bfloat16, enabled=self._bfloat16):
             logits = self.network(pictures)
-        loss = masked_loss(logits.float(), targets, weights)
+        loss = masked_loss(logits.float(), targets, weights, OUTPUT_SHARES)
         self._optimiser.zero_grad()
         loss.backward()
         self._optimiser.step()
@@ -97,6 +104,16 @@ def train(trainer: Trainer, batches: Batches, minutes: float, out: Path) -> None
                 saved_s = now_s
 
 
+def taught_sources(data: Path, head_path: Path, start: Network | None, cache: Path) -> list[Source]:
+    """The tiles and photos in `data` with their labels, the scribbles and, for the rest, the teacher's."""
+    scribbles, backbone = Scribbles(data), Backbone(cache)
+    sources = [scribbles.laid_on(source) for source in read_sources(data / "train") + scribbles.photos()]
+    if not head_path.exists():
+        write_head(trained_head(sources, backbone), head_path)
+    head = read_head(head_path)
+    return [pseudo_labelled(source, backbone, head, start) for source in tqdm(sources, "pseudo-labels")]
+
+
 def _emphasis(text: str) -> tuple[str, float]:
     name, factor = text.split("=")
     return name, float(factor)
@@ -105,10 +122,18 @@ def _emphasis(text: str) -> tuple[str, float]:
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add = parser.add_argument
-    add("data", type=Path, nargs="+", help="folders that hold buildings/SOURCE/ or roads/SOURCE/")
+    add("tiles", type=Path, nargs="*", help="folders of your own with buildings/, roads/ or landcover/")
+    add("--data", type=Path, help="the folder with train/ and dev/, to learn from with the teacher's help")
+    add(
+        "--teacher",
+        type=Path,
+        default=SHIPPED_HEAD,
+        help="the teacher's head; trained first if it is missing",
+    )
     add("--out", type=Path, required=True, help="the ONNX file to write; a checkpoint goes beside it")
     add("--minutes", type=float, default=20, help="how long to train (default 20)")
     add("--start", default=str(SHIPPED_MODEL), help="an ONNX file (default: the shipped one), or imagenet")
+    add("--learning-rate", type=float, help="the peak (default 2e-4, or 8e-4 from imagenet)")
     add("--resume", action="store_true", help="finish an interrupted run in --minutes more")
     add(
         "--emphasis",
@@ -120,6 +145,8 @@ def main(arguments: list[str] | None = None) -> int:
     )
     add("--threads", type=int, help="CPU threads (default: all)")
     options = parser.parse_args(arguments)
+    if not (options.tiles or options.data):
+        parser.error("give a folder of tiles, or --data")
     if options.minutes <= 0:
         parser.error("--minutes must be above 0")
     if options.threads:
@@ -127,11 +154,11 @@ def main(arguments: list[str] | None = None) -> int:
     cv2.setNumThreads(0)
     torch.manual_seed(0)
     try:
-        sources = [source for folder in options.data for source in read_sources(folder)]
-        if options.start == "imagenet":
-            trainer = Trainer(from_imagenet(), learning_rate=8e-4)
-        else:
-            trainer = Trainer(read_onnx(Path(options.start)), learning_rate=2e-4)
+        sources = [source for folder in options.tiles for source in read_sources(folder)]
+        start = None if options.start == "imagenet" else read_onnx(Path(options.start)).eval()
+        if options.data:
+            sources += taught_sources(options.data, options.teacher, start, options.out.parent / "features")
+        trainer = Trainer(start or from_imagenet(), options.learning_rate or (2e-4 if start else 8e-4))
         if options.resume:
             trainer.resume(options.out.with_suffix(".checkpoint"))
         options.out.parent.mkdir(parents=True, exist_ok=True)

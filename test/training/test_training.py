@@ -1,83 +1,92 @@
-"""Some of these need PyTorch, which only training/requirements.txt installs."""
+"""Crops, their disguises, the loss and the training command."""
 
-import json
 import subprocess
 import sys
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
 
-TRAINING = Path(__file__).resolve().parents[2] / "training"
-
-
-@pytest.fixture(autouse=True)
-def _training_on_the_path(monkeypatch):
-    monkeypatch.syspath_prepend(TRAINING)
-
 
 @pytest.fixture
-def folder(tmp_path):
-    source = tmp_path / "buildings" / "mine"
-    source.mkdir(parents=True)
-    mask = cv2.rectangle(np.zeros((200, 200), np.uint8), (60, 70), (130, 120), 1, -1)
-    cv2.imwrite(str(source / "a_mask.png"), mask)
-    cv2.imwrite(str(source / "a.png"), np.dstack([60 + 150 * mask] * 3))
-    (source / "meta.json").write_text(json.dumps({"gsd_m": 0.2}))
-    return tmp_path
-
-
-def test_a_crops_label_stays_on_its_picture(folder):
+def cropper(folder):
+    from crops import Cropper
     from tiles import read_sources
 
-    (source,), rng = read_sources(folder), np.random.default_rng(0)
-    crops = np.array([source.crop(rng) for _ in range(10)], float)
-    assert crops[..., 3].max() == 255
-    assert np.abs(crops[..., 0] - 60 - crops[..., 3] * 150 / 255).max() < 3
+    return Cropper(*read_sources(folder))
 
 
-def test_disguises_change_the_picture_and_add_nothing_to_the_label(folder):
+def test_a_crops_label_stays_on_its_picture(cropper):
+    rng = np.random.default_rng(0)
+    for crop in (cropper.crop(rng) for _ in range(10)):
+        assert crop.truth[..., 0].max() == 255
+        assert np.abs(crop.picture[..., 0] - 60.0 - crop.truth[..., 0] / 255 * 150).max() < 3
+
+
+def test_disguises_change_the_picture_and_add_nothing_to_the_label(cropper):
     from augmentation import disguised
-    from lookalikes import with_lookalike
-    from tiles import CLASSES, read_sources
 
-    (source,), rng, kept = read_sources(folder), np.random.default_rng(0), []
-    for index in range(120):
-        crop = source.crop(rng)
-        drawn = with_lookalike(crop, CLASSES[index % 2], rng)
-        assert np.array_equal(drawn[crop[..., 3] == 255], crop[crop[..., 3] == 255])
-        result = disguised(drawn, [crop[..., :3].astype(np.float32)], rng)
-        assert not np.array_equal(result[..., :3], crop[..., :3])
-        kept.append(np.array_equal(result[..., 3], crop[..., 3]))
+    rng, kept = np.random.default_rng(0), []
+    for _ in range(120):
+        crop = cropper.crop(rng)
+        result = disguised(crop, [crop.picture.astype(np.float32)], rng)
+        assert not np.array_equal(result.picture, crop.picture)
+        kept.append(np.array_equal(result.truth, crop.truth))
     assert np.mean(kept) > 0.9  # The rest have a corner of no-data.
 
 
-@pytest.mark.parametrize(
-    ("missing", "cause"), [("meta.json", "metres per pixel"), ("a.png", "needs a readable")]
-)
-def test_incomplete_data_names_what_is_missing(folder, missing, cause):
-    from tiles import DataError, read_sources
+def test_lookalikes_spare_the_roofs_and_are_labelled_as_what_they_are(cropper):
+    from lookalikes import with_lookalike
 
-    (folder / "buildings" / "mine" / missing).unlink()
-    with pytest.raises(DataError, match=cause):
-        read_sources(folder)
+    rng, added = np.random.default_rng(0), np.zeros(3, bool)
+    for index in range(120):
+        crop = cropper.crop(rng)
+        drawn, roofs = with_lookalike(crop, ("buildings", "roads")[index % 2], rng), crop.truth[..., 0] == 255
+        assert np.array_equal(drawn.picture[roofs], crop.picture[roofs])
+        assert np.array_equal(drawn.truth[roofs], crop.truth[roofs])
+        added |= (drawn.truth > crop.truth).any(axis=(0, 1))
+    assert added.tolist() == [False, True, True]
 
 
-def test_a_building_tile_says_nothing_of_roads_off_its_roofs():
-    torch = pytest.importorskip("torch")
-    from batches import masked_loss, supervision
+def test_a_building_tile_says_nothing_of_roads_or_water_off_its_roofs(folder, torch):
+    from batches import OUTPUT_SHARES, supervision
+    from loss import masked_loss
+    from tiles import read_sources
 
-    label = cv2.rectangle(np.zeros((32, 32), np.uint8), (8, 8), (23, 23), 255, -1)
-    targets, weights = (torch.from_numpy(part[None]) for part in supervision(label, "buildings"))
-    logits = torch.zeros(1, 3, 16, 16, requires_grad=True)
-    masked_loss(logits, targets, weights).backward()
-    assert np.array_equal(logits.grad[0, 1].numpy() > 0, label[::2, ::2] > 0)
+    (folder / "buildings" / "mine" / "meta.json").write_text('{"gsd_m": 0.4}')
+    (tile,) = read_sources(folder)[0].tiles.values()
+    targets, weights = (torch.from_numpy(part[None]) for part in supervision(tile))
+    logits = torch.zeros(1, 4, 100, 100, requires_grad=True)
+    masked_loss(logits, targets, weights, OUTPUT_SHARES).backward()
+    for output in (1, 3):
+        assert np.array_equal(logits.grad[0, output].numpy() > 0, tile.truth[::2, ::2, 0] > 0)
     assert logits.grad[0, 0].abs().min() > 0
 
 
-def test_the_quick_pooling_is_pytorchs():
-    torch = pytest.importorskip("torch")
+def test_a_file_with_no_water_output_still_runs_and_trains_further(tmp_path, torch):
+    from model import Network
+    from onnx_file import read_onnx, write_onnx
+
+    from uav_fusion.objects.network import OUTLINE, load_network
+
+    old = Network().eval()
+    old.decoder.head = torch.nn.ConvTranspose2d(32, 3, 4, 2, 1)
+    # The exporter would merge the identical vectors of an untrained network.
+    for value in old.state_dict().values():
+        if value.ndim == 1:
+            value += 0.01 * torch.rand(value.shape)
+    write_onnx(old, tmp_path / "old.onnx")
+    (outline,) = load_network(str(tmp_path / "old.onnx")).probabilities(
+        np.zeros((32, 32, 3), np.uint8), OUTLINE
+    )
+    assert outline.shape == (32, 32)
+    pictures = torch.rand(1, 3, 32, 32)
+    logits = read_onnx(tmp_path / "old.onnx").eval()(pictures)
+    assert logits.shape[1] == 4
+    torch.testing.assert_close(logits[:, :3], old(pictures), atol=0.01, rtol=0)
+
+
+def test_the_quick_pooling_is_pytorchs(torch):
     from model import _pooled
 
     values = torch.rand(2, 3, 10, 14, generator=torch.Generator().manual_seed(0))
@@ -85,13 +94,13 @@ def test_the_quick_pooling_is_pytorchs():
 
 
 @pytest.mark.slow
-def test_one_command_fine_tunes_the_shipped_model(folder):
-    pytest.importorskip("torch")
+@pytest.mark.usefixtures("torch")
+def test_one_command_fine_tunes_the_shipped_model(folder, training):
     from uav_fusion.objects.network import BUILDING, load_network
 
     command = [
         sys.executable,
-        TRAINING / "train.py",
+        training / "train.py",
         folder,
         "--out",
         folder / "mine.onnx",
