@@ -7,6 +7,7 @@ import torch
 from tiles import CLASSES
 from torch import Tensor, nn
 from torch.nn import functional
+from winograd import Conv3x3
 
 BACKBONE = "timm/resnet18.a1_in1k"
 # A picture's 0..255 values become (value - MEAN) / SPREAD, here and in uav_fusion.objects.network.
@@ -27,9 +28,9 @@ class Block(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         stride = outputs // inputs
-        self.conv1 = nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False)
+        self.conv1 = Conv3x3(inputs, outputs, stride)
         self.bn1 = nn.BatchNorm2d(outputs)
-        self.conv2 = nn.Conv2d(outputs, outputs, 3, 1, 1, bias=False)
+        self.conv2 = Conv3x3(outputs, outputs)
         self.bn2 = nn.BatchNorm2d(outputs)
         shortcut = (nn.Conv2d(inputs, outputs, 1, stride, bias=False), nn.BatchNorm2d(outputs))
         self.downsample = nn.Sequential(*shortcut) if stride > 1 else nn.Identity()
@@ -40,7 +41,7 @@ class Block(nn.Module):
 
 
 def _unit(inputs: int, outputs: int, size: int) -> nn.Sequential:
-    convolution = nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=False)
+    convolution = Conv3x3(inputs, outputs) if size == 3 else nn.Conv2d(inputs, outputs, 1, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
 
@@ -87,7 +88,8 @@ class Network(nn.Module):
 
     def train(self, mode: bool = True) -> Network:
         super().train(mode)
-        self.bn1.eval()
+        for part in (self.bn1, self.layer1):
+            part.train(mode and next(part.parameters()).requires_grad)
         return self
 
     def forward(self, pictures: Tensor) -> Tensor:

@@ -156,6 +156,9 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         sources = [source for folder in options.tiles for source in read_sources(folder)]
         start = None if options.start == "imagenet" else read_onnx(Path(options.start)).eval()
+        if start:
+            # It has seen enough of the ground from above, and leaving it saves a quarter of each step.
+            start.layer1.requires_grad_(False)
         if options.data:
             sources += taught_sources(options.data, options.teacher, start, options.out.parent / "features")
         trainer = Trainer(start or from_imagenet(), options.learning_rate or (2e-4 if start else 8e-4))
