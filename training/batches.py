@@ -12,12 +12,14 @@ from model import as_input
 from tiles import BUILDING, ROAD, WATER, Source, Tile
 from torch import Tensor
 
-_KINDS = ("buildings",) * 8 + ("roads",) * 5 + ("photos",) * 3
+_KINDS = ("buildings",) * 9 + ("roads",) * 4 + ("photos",) * 3
 BATCH_SIZE = len(_KINDS)
 # What building, road, outline and water count in the loss.
 OUTPUT_SHARES = (1.3, 1.0, 0.3, 0.5)
 # These crops are left as the product would show them.
 _PLAIN_SHARE = 0.3
+# Gaps between houses are few pixels, so they count more, or rows of houses become one roof.
+_GAP_PX, _GAP_WEIGHT = 7, 3
 
 
 class Batches:
@@ -63,4 +65,7 @@ def supervision(crop: Tile) -> tuple[np.ndarray, np.ndarray]:
     outline = cv2.morphologyEx(crop.truth[..., BUILDING], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     # The teacher joins close houses, so outlines are learnt from full labels alone.
     exact = np.uint8(255) * (cv2.erode(crop.weight[..., BUILDING], None) > 250)
-    return outputs(crop.truth, outline), outputs(crop.weight, exact)
+    roofs, weights = crop.truth[..., BUILDING], outputs(crop.weight, exact)
+    gaps = cv2.morphologyEx(roofs, cv2.MORPH_BLACKHAT, np.ones((_GAP_PX, _GAP_PX), np.uint8))
+    weights[BUILDING] *= 1 + (_GAP_WEIGHT - 1) / 255 * cv2.resize(gaps, None, fx=0.5, fy=0.5)
+    return outputs(crop.truth, outline), weights

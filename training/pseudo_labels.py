@@ -11,7 +11,7 @@ from dinov2 import Backbone
 from levelling import levelling_curves
 from model import CLASS_OUTPUTS, Network, as_input
 from teacher import Head, is_coarse, teacher_logits
-from tiles import WATER, Source, Tile
+from tiles import BUILDING, WATER, Source, Tile
 from torch import Tensor
 from torch.nn import functional
 
@@ -29,7 +29,10 @@ def pseudo_labelled(source: Source, backbone: Backbone, head: Head, network: Net
     for path, tile in source.tiles.items():
         chances = teacher_logits(tile, backbone, head).sigmoid()
         if network:
-            chances[:WATER].lerp_(_network_logits(tile, network)[:WATER].sigmoid(), _NETWORK_SHARE)
+            own = _network_logits(tile, network).sigmoid()
+            chances[:WATER].lerp_(own[:WATER], _NETWORK_SHARE)
+            # The teacher joins close houses, so a roof that it alone sees is left open.
+            chances[BUILDING].clamp_(max=0.5 + 0.5 * own[BUILDING])
         tiles[path] = with_chances(tile, chances.permute(1, 2, 0).numpy())
     return replace(source, tiles=tiles)
 

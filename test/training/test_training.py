@@ -114,3 +114,26 @@ def test_one_command_fine_tunes_the_shipped_model(folder, training):
     )
     assert not np.array_equal(new, old)
     assert new[40:55, 35:60].mean() > 0.5 > new[:20].mean()
+
+
+def test_the_quick_convolution_is_pytorchs_forwards_and_backwards(torch):
+    from winograd import Conv3x3
+
+    torch.manual_seed(0)
+    layer, x, slope = Conv3x3(64, 5), torch.randn(2, 64, 8, 12, requires_grad=True), torch.randn(2, 5, 8, 12)
+    quick, plain = (
+        (y, *torch.autograd.grad(y, (x, layer.weight), slope))
+        for y in (layer(x), torch.nn.functional.conv2d(x, layer.weight, padding=1))
+    )
+    assert not torch.equal(quick[0], plain[0])
+    torch.testing.assert_close(quick, plain, atol=1e-3, rtol=1e-4)
+
+
+def test_a_narrow_gap_between_roofs_counts_more_than_open_ground(unlabelled, torch):
+    from batches import supervision
+
+    tile = unlabelled.mapped(np.copy, 0.5)
+    tile.weight[:] = 255
+    tile.truth[20:60, 20:40, 0] = tile.truth[20:60, 44:60, 0] = 255
+    weights = supervision(tile)[1][0]
+    assert weights[20, 21] > weights[20, 40] == weights[20, 15] == 1
