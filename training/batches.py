@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from augmentation import disguised, find_foliage, with_lane
 from crops import Cropper
-from lookalikes import with_flat_roof, with_lookalike
+from lookalikes import with_flat_roof, with_flood, with_lookalike
 from model import as_input
 from tiles import BUILDING, ROAD, WATER, Source, Tile
 from torch import Tensor
@@ -51,6 +51,8 @@ class Batches:
             crop = with_lane(crop, rng)
         if cropper.kind == "buildings" and crop.truth[..., BUILDING].mean() < 60 and rng.random() < 0.12:
             crop = with_flat_roof(crop, rng)
+        if cropper.kind == "buildings" and crop.truth[..., BUILDING].mean() < 110 and rng.random() < 0.12:
+            crop = with_flood(crop, rng)
         return disguised(crop, self._foliage, rng)
 
 

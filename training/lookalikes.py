@@ -7,7 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 from crops import CROP_PX
-from tiles import Tile
+from tiles import BUILDING, Tile
 
 # Each is drawn upright at twice the crop's size, then turned and reduced.
 _SIDE_PX = 2 * CROP_PX
@@ -74,6 +74,25 @@ def with_flat_roof(crop: Tile, rng: np.random.Generator) -> Tile:
     ground = (crop.picture * (1 - rng.uniform(0.35, 0.7) * shadow[..., None])).astype(np.uint8)
     picture = cv2.blendLinear(ground, layer[..., :3], 1 - cover, cover)
     return replace(crop.covered(cover, (255, 0, 0), (255, 255, 255)), picture=picture)
+
+
+def with_flood(crop: Tile, rng: np.random.Generator) -> Tile:
+    """The crop with silty water over much of its ground and roads. No real picture shows roofs in water."""
+
+    def noise(cells: int) -> np.ndarray:
+        values = rng.standard_normal((cells, cells), np.float32)
+        return cv2.resize(values, (CROP_PX, CROP_PX), interpolation=cv2.INTER_CUBIC)
+
+    roofs = crop.truth[..., BUILDING] / np.float32(255)
+    depth = noise(3) + rng.uniform(0, 0.25) * noise(16) + rng.uniform(-0.2, 1)
+    cover = np.float32(np.clip(15 * depth, 0, 1) * (1 - roofs))
+    silt = rng.uniform(0.1, 1)
+    colour = rng.uniform(60, 160) * np.array([0.88 + silt * rng.uniform(0.3, 0.6), 1, 0.95 - 0.45 * silt])
+    shadows = rng.uniform(-0.3, 0.5) * np.roll(roofs, rng.integers(-4, 5, 2), (0, 1))
+    light = 1 + rng.uniform(0, 0.04) * noise(5) + rng.uniform(0, 0.015) * noise(64) - shadows.clip(0)
+    water = (colour * light[..., None]).clip(0, 255).astype(np.uint8)
+    picture = cv2.blendLinear(crop.picture, water, 1 - cover, cover)
+    return replace(crop.covered(cover, (0, 0, 255), (255, 255, 255)), picture=picture)
 
 
 def _placed(layer: np.ndarray, rng: np.random.Generator, border: int) -> np.ndarray:

@@ -48,6 +48,19 @@ def test_lookalikes_spare_the_roofs_and_are_labelled_as_what_they_are(cropper):
     assert added.tolist() == [False, True, True]
 
 
+def test_a_flood_is_labelled_where_it_is_drawn_and_leaves_the_roofs_standing(cropper):
+    from lookalikes import with_flood
+
+    rng, shares = np.random.default_rng(0), []
+    for crop in (cropper.crop(rng) for _ in range(10)):
+        flooded = with_flood(crop, rng)
+        dry = flooded.truth[..., 2] == 0
+        assert dry[crop.truth[..., 0] == 255].all()
+        assert np.abs(flooded.picture[dry].astype(int) - crop.picture[dry]).max() <= 1
+        shares.append(1 - dry.mean())
+    assert np.mean(shares) > 0.3
+
+
 def test_a_building_tile_says_nothing_of_roads_or_water_off_its_roofs(folder, torch):
     from batches import OUTPUT_SHARES, supervision
     from loss import masked_loss
