@@ -1,31 +1,34 @@
-"""Buildings, roads and changes against people's labels."""
+"""Buildings, roads, water and changes against people's labels."""
 
+import json
 from collections import defaultdict
 from pathlib import Path
 
 import cv2
 import numpy as np
 import shapely
-from dataset import Tile, tiles
+from dataset import Tile, files, tiles
 from scores import centre_line_f_by_place, iou_by_place, mean_of, show
 from tasks import run, timed
 
 from uav_fusion import changes, detect, segment
+from uav_fusion.change import Changes
 from uav_fusion.imaging.files import read_image
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.objects.buildings.footprints import building_blobs, building_elements
+from uav_fusion.objects.chances import in_three_passes
 from uav_fusion.objects.network import load_network
 from uav_fusion.objects.roads.surface import sample_at
-from uav_fusion.objects.search import grid_of, network_maps
+from uav_fusion.objects.search import grid_of
 from uav_fusion.objects.shapes import frame_box, mask_of, pixels_in, transform_elements
 from uav_fusion.simulation import Town, Truth, fleet
 
 _BINS = (0, 0.3, 0.5, 0.7, 0.9, 1.001)
 
 
-def changed(after: Tile) -> np.ndarray:
+def changed(after: Tile) -> Changes:
     before = read_image(after.path.with_name(after.path.name.replace("_after", "_before"))).pixels
-    return changes(before, after.image, after.gsd_m).mask
+    return changes(before, after.image, after.gsd_m)
 
 
 def quality(data: Path) -> None:
@@ -40,8 +43,28 @@ def quality(data: Path) -> None:
     )
     show(
         "change, IoU %",
-        iou_by_place((tile, changed(tile)) for tile in tiles(data / "dev/change", "_after.jpg")),
+        iou_by_place((tile, changed(tile).mask) for tile in tiles(data / "dev/change", "_after.jpg")),
     )
+
+
+def landcover(data: Path) -> None:
+    """Buildings and water in other countries, and floods in pairs that have none."""
+    results = defaultdict(list)
+    for path in files(data, "dev/landcover/*/*_labels.png"):
+        facts, labels = (
+            json.loads(path.with_name("meta.json").read_bytes()),
+            cv2.imread(str(path), cv2.IMREAD_GRAYSCALE),
+        )
+        place = path.parent.name, facts["gsd_m"], path.with_name(path.name.replace("_labels.png", ".jpg"))
+        found = detect(read_image(place[2]).pixels, facts["gsd_m"])
+        for name, label, mask in (("building", 1, found.buildings), ("water", 3, found.water)):
+            if name in facts["labelled"]:
+                results[name].append((Tile(*place, labels == label), mask & (labels != 255)))
+    for name, masks in results.items():
+        show(f"{name}, IoU %", iou_by_place(masks))
+    pairs = tiles(data / "dev/change", "_after.jpg")
+    floods = sum(each.properties["kind"] == "flooded" for tile in pairs for each in changed(tile).elements)
+    print(f"{floods} floods in {len(pairs)} dry pairs")
 
 
 def print_precision(rows: list[tuple[float, float, float]], unit: str) -> None:
@@ -59,7 +82,7 @@ def buildings(data: Path) -> None:
     for tile in tiles(data / "dev/buildings"):
         image, truth = grid_of(tile.image, tile.gsd_m), tile.truth
         size, detail = size_of(truth), image.at(network.building_gsd_m)
-        roofs, outline, _ = network_maps(network, detail, detail.at(network.road_gsd_m))
+        roofs, outline, *_ = in_three_passes(network, detail, detail.at(network.road_gsd_m))
         blobs = transform_elements(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
         stages = {"blobs": blobs}
         for name, lines in (("squared", np.zeros((0, 4))), ("snapped", segment(image.picture).lines)):
@@ -139,4 +162,4 @@ def speed(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, quality, buildings, roads, town, unchanged, speed)
+    run(__doc__, quality, landcover, buildings, roads, town, unchanged, speed)

@@ -158,6 +158,12 @@
     flight_gap_h: 6.0
     # A GeoTIFF of the ground as it was, to align flights to and find changes against.
     archive: ""
+    # A GIS file of buildings that are known already, to report on each.
+    known: ""
+    # Check the drones' findings on the ground, with a larger network.
+    second_look: true
+    # A folder with facebook/dinov2-small's model.safetensors; empty for Hugging Face's cache.
+    backbone_dir: ""
     # Metres per pixel of the mosaics; 0 follows the keyframes. Takes a number from 0 to 100.
     mosaic_gsd_m: 0.0
     # Addresses of the other computers, for a link that blocks multicast.

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,23 @@ import pytest
 from uav_fusion.ros.environment import free_domain, isolated_environment
 
 DATA = Path(os.environ.get("UAV_FUSION_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+
+
+BACKBONE = "facebook/dinov2-small"
+# The commands under test find no backbone and fetch none, whatever this computer has. `backbone_dir` does.
+NO_HUB = {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(Path(__file__).with_name("no_backbone"))}
+os.environ.update(NO_HUB)
+
+
+@pytest.fixture(scope="session")
+def backbone_dir():
+    """The second look's backbone, from Hugging Face's cache or else from the hub."""
+    restored = {name: value for name, value in os.environ.items() if name not in NO_HUB}
+    code = f"import huggingface_hub as hub; print(hub.hf_hub_download('{BACKBONE}', 'model.safetensors'))"
+    done = subprocess.run([sys.executable, "-c", code], env=restored, capture_output=True, text=True)
+    if done.returncode:
+        pytest.skip(f"{BACKBONE} cannot be fetched")
+    return str(Path(done.stdout.strip()).parent)
 
 
 @pytest.fixture(scope="session")

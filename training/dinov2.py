@@ -40,7 +40,7 @@ class Backbone:
         return np.load(path)
 
     @cached_property
-    def _weights(self) -> dict[str, Tensor]:
+    def weights(self) -> dict[str, Tensor]:
         from huggingface_hub import hf_hub_download
         from safetensors.torch import load_file
 
@@ -57,15 +57,19 @@ class Backbone:
 
     @torch.no_grad()
     def _described(self, picture: np.ndarray) -> Tensor:
-        pixels = torch.from_numpy((picture - np.float32(_MEAN)) / np.float32(_SPREAD)).permute(2, 0, 1)
+        return self.describe(torch.from_numpy(picture))
+
+    def describe(self, picture: Tensor) -> Tensor:
+        """The features of one window, H×W×3."""
+        pixels = ((picture.float() - torch.tensor(_MEAN)) / torch.tensor(_SPREAD)).permute(2, 0, 1)
         patches = functional.conv2d(
             pixels[None], *self._layer("embeddings.patch_embeddings.projection"), stride=PATCH_PX
         )
-        places = self._weights["embeddings.position_embeddings"]
+        places = self.weights["embeddings.position_embeddings"]
         grid = places[:, 1:].unflatten(1, (_TRAINED_PATCHES, _TRAINED_PATCHES)).permute(0, 3, 1, 2)
         patches += functional.interpolate(grid, patches.shape[2:], mode="bicubic")
-        summary = self._weights["embeddings.cls_token"] + places[:, :1]
-        tokens, tapped = torch.cat([summary, patches.flatten(2).mT], 1), []
+        summary = self.weights["embeddings.cls_token"] + places[:, :1]
+        tokens, tapped = torch.cat([summary, patches.flatten(2).transpose(1, 2)], 1), []
         for block in range(max(_TAPPED_BLOCKS)):
             tokens = self._block(tokens, f"encoder.layer.{block}.")
             if block + 1 in _TAPPED_BLOCKS:
@@ -82,10 +86,10 @@ class Backbone:
             for part in ("query", "key", "value")
         )
         x = functional.scaled_dot_product_attention(query, key, value).transpose(1, 2).flatten(2)
-        tokens = tokens + linear(x, "attention.output.dense") * self._weights[name + "layer_scale1.lambda1"]
+        tokens = tokens + linear(x, "attention.output.dense") * self.weights[name + "layer_scale1.lambda1"]
         x = functional.layer_norm(tokens, (_WIDTH,), *self._layer(name + "norm2"), 1e-6)
         x = linear(functional.gelu(linear(x, "mlp.fc1")), "mlp.fc2")
-        return tokens + x * self._weights[name + "layer_scale2.lambda1"]
+        return tokens + x * self.weights[name + "layer_scale2.lambda1"]
 
     def _layer(self, name: str) -> tuple[Tensor, Tensor]:
-        return self._weights[name + ".weight"], self._weights[name + ".bias"]
+        return self.weights[name + ".weight"], self.weights[name + ".bias"]

@@ -17,9 +17,9 @@ OUTPUTS = ("building", "road", "outline", "water")
 CLASS_OUTPUTS = [OUTPUTS.index(name) for name in CLASSES]
 
 
-def as_input(pictures: np.ndarray) -> Tensor:
+def as_input(pictures: np.ndarray | Tensor) -> Tensor:
     """N×H×W×3 8-bit RGB as the network takes it."""
-    return torch.from_numpy(pictures).permute(0, 3, 1, 2).float().sub_(MEAN).div_(SPREAD)
+    return torch.as_tensor(pictures).permute(0, 3, 1, 2).float().sub_(MEAN).div_(SPREAD)
 
 
 class Block(nn.Module):

@@ -37,9 +37,9 @@ class Head(nn.Module):
         self.merge = nn.Sequential(_unit(32, 24, 3), _unit(24, 16, 3), nn.Conv2d(16, len(CLASSES), 1))
         nn.init.constant_(self.merge[-1].bias, -2.0)
 
-    def forward(self, features: np.ndarray, pictures: np.ndarray) -> Tensor:
+    def forward(self, features: np.ndarray | Tensor, pictures: np.ndarray | Tensor) -> Tensor:
         """Logits for each cell, from N×rows×columns×FEATURES and the N pictures that they describe."""
-        cells = self.cells(self.patches(torch.from_numpy(features).permute(0, 3, 1, 2).float()))
+        cells = self.cells(self.patches(torch.as_tensor(features).permute(0, 3, 1, 2).float()))
         reduced = functional.interpolate(
             as_input(pictures), [2 * side for side in cells.shape[2:]], mode="bilinear"
         )

@@ -22,6 +22,7 @@ from onnx_file import read_onnx, write_onnx
 from pseudo_labels import pseudo_labelled
 from scribbles import Scribbles
 from teacher import SHIPPED_HEAD, read_head, write_head
+from teacher_onnx import write_teacher
 from teacher_training import trained_head
 from tiles import DataError, Source, read_sources
 from tqdm import tqdm
@@ -110,6 +111,7 @@ def taught_sources(data: Path, head_path: Path, start: Network | None, cache: Pa
     sources = [scribbles.laid_on(source) for source in read_sources(data / "train") + scribbles.photos()]
     if not head_path.exists():
         write_head(trained_head(sources, backbone), head_path)
+        write_teacher(read_head(head_path), head_path.with_suffix(".onnx"))
     head = read_head(head_path)
     return [pseudo_labelled(source, backbone, head, start) for source in tqdm(sources, "pseudo-labels")]
 

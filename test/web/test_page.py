@@ -8,12 +8,14 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+import shapely
 from PIL import Image
 from scenes import blocks, keyframe_of
 from waiting import wait_until
 from web.browser import chromium, find_chromium
 from web.survey import AWKWARD, ELEMENTS, fly, house, report, sighting
 
+from uav_fusion.elements import Element
 from uav_fusion.geo import Camera, CameraView, Pose
 from uav_fusion.mapping import Mission
 from uav_fusion.messages.match import Match
@@ -262,3 +264,33 @@ def test_a_base_map_is_fetched_from_its_address(page, station):
     fly(station.mission)
     open_map(page, station)
     expect(page.locator("img.leaflet-tile-loaded").first).to_have_js_property("naturalWidth", 320)
+
+
+def test_water_and_known_buildings_show_and_the_doubtful_wait_behind_the_slider(page, station):
+    def element(east, class_name, confidence, **properties):
+        shape = shapely.box(west + east, south + 40, west + east + 20, south + 60)
+        return Element(shape, class_name, confidence, {"area_m2": 400, **properties})
+
+    fly(station.mission)
+    west, south, *_ = station.mission.bounds()
+    elements = station.mission.store.elements
+    elements.replace_class("water", [element(0, "water", 0.9, area_m2=25_000), element(25, "water", 0.3)])
+    elements.replace_class(
+        "known_building", [element(50, "known_building", 0.7, status="destroyed", name=AWKWARD)]
+    )
+    destroyed, doubtful = ({"kind": "building_destroyed"}, {"kind": "flooded"})
+    elements.replace_class(
+        "change", [element(50, "change", 0.9, **destroyed), element(75, "change", 0.4, **doubtful)]
+    )
+    open_map(page, station)
+    expect(total(page, "Water")).to_have_text("2.5 ha")
+    expect(total(page, "Changes")).to_have_text("1")
+    expect(page.locator("#findings b")).to_have_text(["Known building, destroyed, 400 m²"])
+    page.locator("#findings button").click()
+    expect(page.locator("#facts")).to_contain_text(AWKWARD)
+
+    likely = painted(page, ".elements")
+    page.locator("#confidence").fill("0")
+    expect(page.locator("#findings b")).to_have_count(2)
+    assert painted(page, ".elements") > likely
+    expect(total(page, "Changes")).to_have_text("1")

@@ -108,6 +108,7 @@ def _detect_file(
         partial.unlink(missing_ok=True)
     pictures.write(stem, sorted(counts))
     names = {"line": "lines", "building": "buildings", "road": "road stretches"}
+    names |= {"water": "areas of water"} if "water" in search.classes else {}
     names = {"line": "lines", "built_up": "built-up areas"} if tiled.kind == "sar" else names
     found = ", ".join(f"{counts[name]} {words}" for name, words in names.items())
     notes = search.notes if tiled.kind == "optical" else search.notes[: search.gsd_assumed]

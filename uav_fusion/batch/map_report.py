@@ -22,6 +22,7 @@ class MapReport:
         self.skipped: list[dict[str, str]] = []
         self.notes: list[str] = []
         self.passed_over = 0
+        self.second_look = ""
         self._causes: dict[FrameId, str] = {}
 
     def add_input(self, path: Path, kind: str, **facts: Any) -> None:
@@ -53,6 +54,7 @@ class MapReport:
             "format_version": FORMAT_VERSION,
             "coordinate_frame": "wgs84" if placed else "image",
             "notes": self.notes,
+            "second_look": self.second_look,
             "totals": mission.totals(),
             "inputs": self.inputs,
             "placed": placed,

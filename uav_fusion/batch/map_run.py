@@ -1,11 +1,13 @@
 """`uav-fusion map`: the work of all three nodes on recordings, as fast as it can go."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from uav_fusion.batch.map_inputs import MapInputs, Source
+from uav_fusion.batch.map_report import MapReport
 from uav_fusion.errors import InputError
 from uav_fusion.geo import GroundView
 from uav_fusion.imaging.files import write_image
@@ -13,11 +15,25 @@ from uav_fusion.mapping import Mission
 from uav_fusion.mapping.exports import export, preview
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.observation import Observation
+from uav_fusion.objects.teacher import Teacher, teacher_for
 from uav_fusion.onboard.finder import ElementFinder
 from uav_fusion.onboard.keyframing import KeyframeChooser
 from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
 from uav_fusion.settings.offline import OfflineSettings
 from uav_fusion.workers import WorkerPool
+
+
+def teacher_of(
+    settings: OfflineSettings, report: MapReport, on_fetch: Callable[[str], None]
+) -> Teacher | None:
+    """What the rules find is left alone, so that their reasons stay the whole story."""
+    if not settings.find_objects or settings.objects.method == "rules":
+        report.second_look = "there is no second look, since the network is not used"
+        return None
+    teacher, report.second_look = teacher_for(settings, on_fetch)
+    if settings.second_look and not teacher:
+        report.note(report.second_look)
+    return teacher
 
 
 def map_into(
@@ -34,6 +50,8 @@ def map_into(
     _observe(mission, ElementFinder(detector), pool)
     mission.finish(pool)
 
+    if settings.known and not mission.totals()["known_buildings"].keys() - {"not_seen"}:
+        inputs.report.note(f"no building of {settings.known} was seen; check that it is of this ground")
     export(mission, folder)
     write_image(folder / "preview.jpg", preview(mission))
     document = inputs.report.document(mission) | {"settings": settings.as_options()}

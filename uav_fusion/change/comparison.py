@@ -8,14 +8,14 @@ import cv2
 import numpy as np
 
 from uav_fusion.change.image_pair import ImagePair
-from uav_fusion.change.kinds import changed_areas, changed_buildings, covered_roads
+from uav_fusion.change.kinds import find_changes
 from uav_fusion.elements import Element
 from uav_fusion.elements.overlay import draw_elements, with_legend
 from uav_fusion.errors import InputError
 from uav_fusion.imaging.arrays import checked_image, to_uint8
 from uav_fusion.imaging.resizing import shrink_to, size_change, size_of
 from uav_fusion.objects.grid import ImageGrid
-from uav_fusion.objects.search import ObjectSearch, grid_of
+from uav_fusion.objects.search import FoundObjects, ObjectSearch, grid_of
 from uav_fusion.objects.shapes import mask_of, transform_elements
 from uav_fusion.registration import Registration, register
 from uav_fusion.settings.objects import ChangeSettings
@@ -31,8 +31,8 @@ class NotRegisteredError(InputError):
 class Changes:
     """Elements of class `change`, in the later image's pixels.
 
-    Their `kind` is building_appeared, building_destroyed, road_covered or area_changed. `transform` is the
-    3×3 from the earlier image's pixels that was used, and `registration` is None if none was tried.
+    Their `kind` is building_appeared, building_destroyed, flooded, road_covered or area_changed. `transform`
+    is the 3×3 from the earlier image's pixels, and `registration` is None if none was tried.
     """
 
     elements: list[Element]
@@ -73,7 +73,10 @@ def changes(before: np.ndarray, after: np.ndarray, gsd_m: float | None = None, *
     transform, registration, notes = _alignment(old, new, settings.align)
     grid = grid_of(new, search.gsd_m).at(search.working_gsd_m)
     pair = ImagePair(warp_onto(old, transform, grid), grid)
-    found = _compare(pair, search, settings.min_area_m2) if pair.valid.sum() > 256 else []
+    found = []
+    if pair.valid.sum() > 256:
+        earlier, later = objects_of(pair, search)
+        found = find_changes(pair, earlier, later, settings.min_area_m2)
     elements = transform_elements(
         [each for each in found if each.confidence >= settings.min_confidence], grid.to_image
     )
@@ -114,7 +117,6 @@ def warp_onto(picture: np.ndarray, to_image: np.ndarray, grid: ImageGrid) -> Ima
     return replace(grid, picture=warped * valid[..., None], valid=valid)
 
 
-def _compare(pair: ImagePair, search: ObjectSearch, smallest_m2: float) -> list[Element]:
-    before, after = (search.run(replace(grid, to_image=np.eye(3))) for grid in (pair.before, pair.after))
-    buildings = changed_buildings(pair, before, after)
-    return buildings + covered_roads(pair, before, after) + changed_areas(pair, buildings, smallest_m2)
+def objects_of(pair: ImagePair, search: ObjectSearch) -> list[FoundObjects]:
+    """Before and after, in the pair's own pixels."""
+    return [search.run(replace(grid, to_image=np.eye(3))) for grid in (pair.before, pair.after)]

@@ -68,10 +68,10 @@ class ImagePair:
         )
         return both / (np.sqrt(first * second) + 1e-6)
 
-    def likeness(self, shape: shapely.Polygon) -> float:
+    def likeness(self, shape: shapely.Polygon, reach_m: float = _LEAN_M) -> float:
         """The correlation of the edges in and around a shape, at the best small shift: 1 is unchanged."""
         (rows, columns), inside = pixels_in(shape.buffer(_SURROUND_M / self.gsd_m, 2), size_of(self.valid))
-        template, reach = self._edges[1][rows, columns] * inside[..., None], round(_LEAN_M / self.gsd_m)
+        template, reach = self._edges[1][rows, columns] * inside[..., None], round(reach_m / self.gsd_m)
         centre = ((columns.start + columns.stop - 1) / 2, (rows.start + rows.stop - 1) / 2)
         size = (inside.shape[1] + 2 * reach, inside.shape[0] + 2 * reach)
         around = cv2.merge([cv2.getRectSubPix(plane, size, centre) for plane in self._old_planes])

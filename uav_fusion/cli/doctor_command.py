@@ -1,6 +1,7 @@
 """`uav-fusion doctor`"""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from uav_fusion.cli.flags import Parser, add_flags, add_remap_flag, settings_from
@@ -22,7 +23,11 @@ def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
     add("input", nargs="?", type=Path, metavar="INPUT", help="a bag, folder or photo (default: live topics)")
     add("--seconds", default=_SECONDS.default, metavar="X", help=f"{_SECONDS.help} (default %(default)g)")
-    add("--quick", action="store_true", help="neither compile the kernels nor measure the rate")
+    add(
+        "--quick",
+        action="store_true",
+        help="do not fetch the backbone, compile the kernels or measure the rate",
+    )
     add_remap_flag(parser)
     add_flags(parser, DetectorSettings, "the settings that you mean to use", _COMMON)
 
@@ -43,7 +48,13 @@ def run(args: argparse.Namespace) -> int:
         frame, buffers = check_recording(args.input, dict(args.remap), settings, print), []
     else:
         frame, buffers = check_graph(settings, seconds, print), list(computer.check_buffers())
-    print(section("this computer", [*computer.check_libraries(), computer.check_kernel_cache(), *buffers]))
+    second_look = computer.check_second_look(None if args.quick else partial(print, flush=True))
+    print(
+        section(
+            "this computer",
+            [*computer.check_libraries(), computer.check_kernel_cache(), second_look, *buffers],
+        )
+    )
     if not args.quick:
         print("speed (compiling can take minutes, the first time)", end="", flush=True)
         speeds = [computer.compile_kernels(settings), *computer.measure_rate(settings, frame)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from uav_fusion.batch.output import EXPORTED, refuse_to_overwrite
 from uav_fusion.cli.flags import Parser
 from uav_fusion.cli.progress import pool_with_progress
-from uav_fusion.settings.mapping import FORMATS
+from uav_fusion.settings.mapping import FORMATS, MappingSettings
 
 EXAMPLES = """
 uav-fusion export mission/ --out gis/
@@ -33,8 +33,10 @@ def run(args: argparse.Namespace) -> int:
 
     from uav_fusion.mapping import Mission
     from uav_fusion.mapping.exports import export
+    from uav_fusion.objects.teacher import teacher_for
 
-    with Mission(args.mission, create=False) as mission:
+    teacher = teacher_for(MappingSettings())[0] if args.finish else None
+    with Mission(args.mission, create=False, teacher=teacher) as mission:
         if args.finish:
             with pool_with_progress() as pool:
                 mission.finish(pool)

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ EXAMPLES = """
 uav-fusion map photos/ --out town/
 uav-fusion map alpha/ bravo/ flight.mcap radar.tif --out town/
 uav-fusion map photos/ --archive last_year.tif --out damage/
+uav-fusion map photos/ --known buildings.geojson --out damage/
 uav-fusion map landed_drone/ --into mission/
 """
 
-_COMMON = ("flight", "archive", "flight_height_m", "hfov_deg", "mosaic_gsd_m", "optical_topic", "sar_topic")
+_COMMON = ("flight", "archive", "known", "flight_height_m", "hfov_deg", "optical_topic", "sar_topic")
 
 
 def add_arguments(parser: Parser) -> None:
@@ -42,15 +44,16 @@ def run(args: argparse.Namespace) -> int:
     refuse_to_overwrite(out, replaced, args.overwrite, ", or --into to add to it")
 
     from uav_fusion.batch.map_inputs import MapInputs
-    from uav_fusion.batch.map_run import map_into
+    from uav_fusion.batch.map_run import map_into, teacher_of
     from uav_fusion.mapping import Mission
 
     if args.into:
         Mission(args.into, create=False).close()
     inputs = MapInputs(args.inputs, settings.of_node(DetectorSettings), dict(args.remap))
+    teacher = teacher_of(settings, inputs.report, partial(print, file=sys.stderr, flush=True))
     with (
         stage(out, replaced) as staging,
-        Mission(args.into or staging, settings.part(MappingSettings)) as mission,
+        Mission(args.into or staging, settings.part(MappingSettings), teacher=teacher) as mission,
         pool_with_progress() as pool,
     ):
         document = map_into(mission, inputs, staging, settings, pool)
@@ -63,12 +66,18 @@ def _summarise(document: dict[str, Any], out: Path) -> None:
         print(f"note: {note}", file=sys.stderr)
     totals, skipped = document["totals"], document["skipped"]
     if document["placed"]:
-        changes = f", {totals['changes']} changes" if totals["changes"] else ""
+        extras = {"water_ha": "ha of water", "changes": "changes", "flooded_ha": "ha flooded"}
+        more = "".join(f", {totals[name]} {words}" for name, words in extras.items() if totals[name])
         print(
             f"{totals['frames_placed']} frames placed ({totals['frames_matched']} by matching) over "
             f"{totals['area_m2'] / 1e4:.1f} ha: {totals['buildings']} buildings, "
-            f"{totals['road_length_m']} m of road{changes}"
+            f"{totals['road_length_m']} m of road{more}"
         )
+        if known := totals["known_buildings"]:
+            print(
+                "known buildings:",
+                ", ".join(f"{n} {status.replace('_', ' ')}" for status, n in known.items()),
+            )
         if skipped:
             print(f"{len(skipped)} skipped, such as {skipped[0]['name']}: {skipped[0]['reason']}")
     print(f"see {out / 'preview.jpg'} and {out / 'report.json'}")

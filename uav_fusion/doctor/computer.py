@@ -18,12 +18,17 @@ from uav_fusion.fuser.fuser import warm_up_fuser
 from uav_fusion.inputs.warm_up_frames import warm_up_frames
 from uav_fusion.jit import kernel
 from uav_fusion.messages.frame import Frame
+from uav_fusion.objects.teacher import teacher_for
 from uav_fusion.onboard.detector import warm_up_detector
 from uav_fusion.onboard.finder import ElementFinder, observation_of
+from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
 from uav_fusion.workers import core_count
 
-_LIBRARIES = "numpy numba scipy cv2 shapely pyproj rasterio pyogrio onnxruntime rosbags aiohttp"
+_LIBRARIES = (
+    "numpy numba scipy cv2 shapely pyproj rasterio pyogrio onnxruntime safetensors huggingface_hub"
+    " rosbags aiohttp"
+)
 # What the DDS profile asks for: a socket's buffers, and shared memory for a driver and a detector.
 _SOCKET_BYTES, _SHARED_BYTES = 4 * 2**20, 2 * 128 * 2**20
 _TRIAL_SIZE = (1280, 720)
@@ -68,6 +73,11 @@ def check_kernel_cache() -> Finding:
         beside = folder.endswith("__pycache__")
         return Finding("kernels", "kept beside the package" if beside else f"kept in {Path(folder).parent}")
     return fault("kernels", "they are compiled at every start; set NUMBA_CACHE_DIR to a writable folder")
+
+
+def check_second_look(on_fetch: Callable[[str], None] | None) -> Finding:
+    """A drone has no use for it, so its absence is no fault."""
+    return Finding("second look", teacher_for(MappingSettings(), on_fetch)[1])
 
 
 def compile_kernels(settings: DetectorSettings) -> Finding:

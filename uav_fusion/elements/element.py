@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+LIKELY = 0.5
+"""From this confidence on, an element is more likely right than wrong, and counts."""
+
 
 @dataclass(frozen=True)
 class Element:
-    """A line, building, road or change.
+    """A line, a building, a road, water or a change.
 
     `shape` is in pixels unless its holder says otherwise. `properties` are plain JSON values.
     """

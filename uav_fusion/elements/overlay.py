@@ -1,6 +1,7 @@
 """Draw elements on a picture, for people to look at."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import cv2
 import numpy as np
@@ -9,16 +10,21 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_fusion.elements.element import Element
 
-# RGB, by a change's kind or else by class.
+# RGB, by the `look_of` an element.
 COLOURS = {
     "line": (0, 255, 255),
     "building": (255, 60, 160),
     "road": (255, 214, 10),
+    "water": (40, 130, 255),
     "built_up": (255, 140, 30),
     "building_appeared": (0, 225, 255),
     "building_destroyed": (255, 45, 45),
     "road_covered": (255, 214, 10),
     "area_changed": (180, 120, 255),
+    "flooded": (0, 255, 200),
+    "standing": (110, 255, 90),
+    "destroyed": (255, 45, 45),
+    "not_seen": (200, 200, 200),
 }
 _OTHER_COLOUR = (0, 255, 140)
 _LINE_OPACITY = 0.65
@@ -66,8 +72,13 @@ def with_legend(picture: np.ndarray, names: Iterable[str], title: str = "") -> n
     return np.vstack([picture, strip])
 
 
+def look_of(properties: Mapping[str, Any]) -> str:
+    """A change's kind, a known building's status, or nothing for any other element."""
+    return properties.get("kind") or properties.get("status") or ""
+
+
 def _colour(element: Element) -> tuple[int, int, int]:
-    return COLOURS.get(element.properties.get("kind", element.class_name), _OTHER_COLOUR)
+    return COLOURS.get(look_of(element.properties) or element.class_name, _OTHER_COLOUR)
 
 
 def _paths(shapes: Sequence[BaseGeometry], scale: float) -> list[np.ndarray]:

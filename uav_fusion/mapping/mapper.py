@@ -16,9 +16,11 @@ from uav_fusion.mapping.ortho.orthorectifier import Orthorectifier
 from uav_fusion.mapping.placing import place_at_priors
 from uav_fusion.mapping.plane import grow
 from uav_fusion.mapping.posed_frame import PosedFrame
+from uav_fusion.mapping.second_look import SecondLook
 from uav_fusion.mapping.store import Store
 from uav_fusion.mapping.store.records import Entry
 from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.objects.teacher import Teacher
 from uav_fusion.settings.nodes import FuserSettings
 from uav_fusion.workers import WorkerPool
 
@@ -29,18 +31,23 @@ _ALL = -1
 _ROUNDS_PER_REFRESH = 5
 # The archive is read this far around a frame, to allow for its GPS error.
 _ARCHIVE_MARGIN_M = 15
+# A cell gets its second look once the drones have left it alone for this long.
+_RESTED_S = 15
 
 
 class Mapper:
     """For one thread at a time. Each stage leaves the next one's work in the store, so it survives a kill."""
 
-    def __init__(self, store: Store, archive: GeoTiffFrames | None, mosaic_gsd_m: float) -> None:
+    def __init__(
+        self, store: Store, archive: GeoTiffFrames | None, mosaic_gsd_m: float, teacher: Teacher | None
+    ) -> None:
         self._store, self._archive, self._mosaic_gsd_m = store, archive, mosaic_gsd_m
         self._orthorectifier = Orthorectifier(store.records)
         self.mosaics = {sensor: Mosaic(sensor, store, self._orthorectifier) for sensor in SENSORS}
         self._matcher = FeatureMatcher(store, self._invalidate)
         self._adjuster = Adjuster(store, self._invalidate)
-        self._merger = Merger(store, self._orthorectifier)
+        self._second_look = SecondLook(store, self._orthorectifier, teacher)
+        self._merger = Merger(store, self._orthorectifier, self._second_look)
         self._rounds_behind = 0
 
     def step(self, pool: WorkerPool) -> bool:
@@ -53,7 +60,9 @@ class Mapper:
             self._choose_resolutions()
         orthorectified = self._orthorectify(pool, _TILES)
         merged = self._merger.refresh(pool, _CELLS)
-        return matched or orthorectified or merged
+        if matched or orthorectified or merged:
+            return True
+        return self._merger.known.align() or self._second_look.refresh(pool, 1, _RESTED_S)
 
     def adjust_globally(self, pool: WorkerPool) -> None:
         while self._match(self._place(_ALL), pool, _ALL):
@@ -68,7 +77,10 @@ class Mapper:
     def finish(self, pool: WorkerPool) -> None:
         self.adjust_globally(pool)
         self._orthorectify(pool, _ALL)
+        self._second_look.refresh(pool)
         self._merger.refresh(pool, _ALL)
+        if self._merger.known.align():
+            self._merger.refresh(pool, _ALL)
 
     def register_sar(self, settings: FuserSettings, pool: WorkerPool) -> None:
         store = self._store

@@ -14,6 +14,7 @@ from uav_fusion.errors import InputError
 from uav_fusion.fusion.blending import Layer, mix
 from uav_fusion.geo import GroundView
 from uav_fusion.inputs.geotiff_frames import GeoTiffFrames
+from uav_fusion.inputs.known_buildings import read_known_buildings
 from uav_fusion.mapping.mapper import Mapper
 from uav_fusion.mapping.ortho.web_tiles import mercator_tile
 from uav_fusion.mapping.plane import Bounds, Plane
@@ -24,6 +25,7 @@ from uav_fusion.messages.frame import FrameInfo, utc_text
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
+from uav_fusion.objects.teacher import Teacher
 from uav_fusion.settings.fusion import BlendSettings
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import FuserSettings
@@ -39,19 +41,27 @@ _SAMPLE = 1000
 class Mission:
     """Every method may be called from any thread. What is read is plain JSON, longitude first.
 
-    `store` and `mosaics` are for the rest of this package alone.
+    With a `teacher` the map gets a second look. `store` and `mosaics` are for the rest of this package alone.
     """
 
     def __init__(
-        self, folder: Path | str, settings: MappingSettings | None = None, *, create: bool = True
+        self,
+        folder: Path | str,
+        settings: MappingSettings | None = None,
+        *,
+        create: bool = True,
+        teacher: Teacher | None = None,
     ) -> None:
         self.folder, settings = Path(folder), settings or MappingSettings()
         if not create and not (self.folder / FILE_NAME).is_file():
             raise InputError(f"{self.folder} is not a mission: it has no {FILE_NAME}")
         archive = GeoTiffFrames(Path(settings.archive), "optical") if settings.archive else None
+        known = read_known_buildings(Path(settings.known).expanduser()) if settings.known else None
         self.folder.mkdir(parents=True, exist_ok=True)
         self.store = Store(self.folder, settings)
-        self._mapper = Mapper(self.store, archive, settings.mosaic_gsd_m)
+        if known:
+            self.store.known.replace(known)
+        self._mapper = Mapper(self.store, archive, settings.mosaic_gsd_m, teacher)
         self.reviews, self.mosaics = self.store.reviews, self._mapper.mosaics
         self._working = threading.RLock()
 
@@ -165,17 +175,14 @@ class Mission:
         """`accuracy_m` is what the priors are assumed to be good for. `seam_m` is measured between frames."""
         store = self.store
         with store.derived.snapshot():
-            classes = store.elements.totals()
             bounds = self.bounds()
             seams_m = store.ties.latest_seams_m(_SAMPLE)
             placed, matched, accuracies_m = store.poses.totals(_SAMPLE)
             layers = [layer for layer, mosaic in self.mosaics.items() if mosaic.gsd_m]
             return {
                 "area_m2": round(store.elements.covered_m2()),
-                "buildings": classes.get("building", (0, 0))[0],
-                "road_length_m": round(classes.get("road", (0, 0))[1]),
-                "lines": classes.get("line", (0, 0))[0],
-                "changes": classes.get("change", (0, 0))[0],
+                **store.elements.totals(),
+                "second_look_cells": store.looks.count(),
                 "frames_placed": placed,
                 "frames_matched": matched,
                 "frames_refused": len(store.poses.unplaced()),

@@ -12,6 +12,9 @@ Bounds = tuple[float, float, float, float]
 Square = tuple[int, int]
 """The column and row of a tile or a cell. Rows count northwards."""
 
+CELL_M = 128
+"""The side of the squares in which elements are merged."""
+
 # Further than this from the first frame, a frame is of another mission, or its fix is wrong.
 MAX_REACH_M = 200_000
 

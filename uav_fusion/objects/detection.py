@@ -1,4 +1,4 @@
-"""The public call that finds buildings and roads."""
+"""The public call that finds buildings, roads and water."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from uav_fusion.settings.objects import ObjectSettings
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """Buildings (polygons) and roads (centre lines) in the pixels of an image of `size` (width, height).
+    """Buildings and water (polygons) and roads (centre lines) in the pixels of an image of `size`.
 
     `method` is the one that ran, `classes` are those that it looked for, and `notes` say in words whatever
     was assumed or replaced.
@@ -37,6 +37,10 @@ class Detection:
         return mask_of((each.shape for each in self.elements if each.class_name == "building"), self.size)
 
     @cached_property
+    def water(self) -> np.ndarray:
+        return mask_of((each.shape for each in self.elements if each.class_name == "water"), self.size)
+
+    @cached_property
     def roads(self) -> np.ndarray:
         """The centre lines at their widths, inferred stretches included."""
         roads = (each for each in self.elements if each.class_name == "road")
@@ -48,7 +52,7 @@ class Detection:
 def detect(
     image: np.ndarray, gsd_m: float | None = None, *, lines: np.ndarray | None = None, **options: Any
 ) -> Detection:
-    """Find the buildings and roads in an optical image that looks straight down.
+    """Find the buildings, roads and water in an optical image that looks straight down.
 
     `gsd_m` is metres per pixel. Walls are snapped to `lines` (N×4, as from `segment`), which are found
     here if not given. `options` are those of `ObjectSettings`, such as `method="rules"`.

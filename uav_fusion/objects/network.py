@@ -1,4 +1,4 @@
-"""Run the building and road network in ONNX Runtime."""
+"""Run the network for buildings, roads and water in ONNX Runtime."""
 
 import threading
 from functools import lru_cache
@@ -13,7 +13,7 @@ from uav_fusion.imaging.resizing import size_of
 from uav_fusion.imaging.windows import windows
 
 SHIPPED_MODEL = Path(__file__).with_name("buildings_roads.onnx")
-BUILDING, ROAD, OUTLINE = range(3)
+BUILDING, ROAD, OUTLINE, WATER = range(4)
 
 _FORMAT_VERSION = "1"
 _MEAN, _SPREAD = 114.0, 58.0
@@ -31,25 +31,31 @@ class Network:
     def __init__(self, path: Path) -> None:
         model = path.read_bytes()
         try:
-            self._session = _session(model)
+            self._session = onnx_session(model)
             facts = self._session.get_modelmeta().custom_metadata_map
             if facts.get("format_version") != _FORMAT_VERSION:
                 raise ValueError(
                     f"its format_version is {facts.get('format_version')}, not {_FORMAT_VERSION}"
                 )
             self.building_gsd_m, self.road_gsd_m = float(facts["building_gsd_m"]), float(facts["road_gsd_m"])
+            self.finds_water = "water" in facts.get("outputs", "").split()
         except Exception as error:  # The runtime's errors share no narrower base.
             cause = " ".join(str(error).split())
             raise InputError(f"{path} is not a model that can be run here: {cause}") from error
 
     def probabilities(self, picture: np.ndarray, *outputs: int) -> list[np.ndarray]:
-        """For each output, a float32 map of the size of `picture`, which is 8-bit RGB."""
-        maps = [np.empty(picture.shape[:2], np.float32) for _ in outputs]
+        """For each output, a float32 map of the size of `picture`, which is 8-bit RGB.
+
+        A model that was trained without water gives zeros for it.
+        """
+        maps = [np.zeros(picture.shape[:2], np.float32) for _ in outputs]
         for window in windows(size_of(picture), _TILE_PX, _MARGIN_PX, _STRIDE_PX):
             left, top, right, bottom = window.box
             core = np.s_[window.core[1] : window.core[3], window.core[0] : window.core[2]]
             logits = self._logits(picture[top:bottom, left:right])
             for whole, output in zip(maps, outputs, strict=True):
+                if output == WATER and not self.finds_water:
+                    continue
                 plane = cv2.resize(logits[output], None, fx=2, fy=2)
                 height, width = whole[core].shape
                 inner = plane[window.core[1] - top :, window.core[0] - left :][:height, :width]
@@ -80,7 +86,7 @@ def _loaded(path: Path, _changed_ns: int) -> Network:
     return Network(path)
 
 
-def _session(model: bytes) -> Any:
+def onnx_session(model: bytes) -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()

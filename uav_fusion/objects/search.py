@@ -1,4 +1,4 @@
-"""Find the buildings and roads in one picture that is small enough to take whole."""
+"""Find the buildings, roads and water in one picture that is small enough to take whole."""
 
 from dataclasses import dataclass, replace
 
@@ -14,8 +14,9 @@ from uav_fusion.imaging.arrays import valid_mask
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.lines import segment
 from uav_fusion.objects.buildings.footprints import building_blobs, building_elements
+from uav_fusion.objects.chances import in_one_pass, in_three_passes
 from uav_fusion.objects.grid import ImageGrid
-from uav_fusion.objects.network import BUILDING, OUTLINE, ROAD, Network, load_network
+from uav_fusion.objects.network import Network, load_network
 from uav_fusion.objects.roads.tracing import road_elements
 from uav_fusion.objects.rules import find_by_rules
 from uav_fusion.objects.shapes import (
@@ -25,26 +26,24 @@ from uav_fusion.objects.shapes import (
     transform_elements,
     with_properties,
 )
+from uav_fusion.objects.water import water_elements
 from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
 
 # Past these, a house or a road is only a few pixels wide.
-_COARSEST_GSD_M = {"building": 2.0, "road": 4.0}
+_COARSEST_GSD_M = {"building": 2.0, "road": 4.0, "water": 4.0}
 # Walls gain nothing from lines found in finer pixels.
 _LINE_GSD_M = 0.2
 _RULES_GSD_M = {"building": 0.4, "road": 0.8}
 _SMALLEST_SIDE_PX = 8
 
 
-_Parts = tuple[list[Element], np.ndarray, list[Element]]
-"""Buildings as blobs, the chance of a roof, and roads."""
-
-
 @dataclass(frozen=True, eq=False)
 class FoundObjects:
-    """Buildings, then roads. `roofs` is the chance of a roof in the pixels that the search works in."""
+    """Buildings, roads and water. `roofs` and `water` are chances, in the pixels that the search works in."""
 
     elements: list[Element]
     roofs: np.ndarray
+    water: np.ndarray
 
     def of(self, class_name: str) -> list[Element]:
         return [element for element in self.elements if element.class_name == class_name]
@@ -70,10 +69,10 @@ class ObjectSearch:
         used = given or settings.assumed_gsd_m
         if not given:
             notes.append(f"the pixel size is unknown, so {used:g} m is assumed")
-        for name, coarsest_m in _COARSEST_GSD_M.items():
-            if used > coarsest_m:
+        for name, what in (("building", "buildings"), ("road", "roads and water")):
+            if used > (coarsest_m := _COARSEST_GSD_M[name]):
                 notes.append(
-                    f"{name}s are not searched in pixels over {coarsest_m:g} m; these are {used:.3g} m"
+                    f"{what} are not searched in pixels over {coarsest_m:g} m; these are {used:.3g} m"
                 )
         if settings.method != "rules":
             try:
@@ -90,8 +89,9 @@ class ObjectSearch:
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """What can be found at this pixel size."""
-        return tuple(name for name, coarsest_m in _COARSEST_GSD_M.items() if self.gsd_m <= coarsest_m)
+        """What can be found at this pixel size. The rules, and older models, know no water."""
+        known = ("building", "road", "water") if self.network and self.network.finds_water else _RULES_GSD_M
+        return tuple(name for name in known if self.gsd_m <= _COARSEST_GSD_M[name])
 
     @property
     def working_gsd_m(self) -> float:
@@ -107,9 +107,9 @@ class ObjectSearch:
         """Search a picture whose `to_image` is the identity. Walls are snapped to `lines`, or to its own."""
         detail = image.at(self.working_gsd_m)
         if not self.classes or min(detail.valid.shape) < _SMALLEST_SIDE_PX or _is_blank(detail):
-            return FoundObjects([], np.zeros(detail.valid.shape, np.float32))
+            return FoundObjects([], *np.zeros((2, *detail.valid.shape), np.float32))
         seen = _seen(detail, size_of(image.picture))
-        blobs, roofs, roads = (
+        blobs, others = (
             _by_network(self.network, detail, seen, once=bool(self.single_pass_gsd_m))
             if self.network
             else _by_rules(image, detail, seen)
@@ -117,9 +117,8 @@ class ObjectSearch:
         buildings = []
         if blobs and "building" in self.classes:
             buildings = building_elements(blobs, _lines(image) if lines is None else lines, image.gsd_m, seen)
-        return FoundObjects(
-            [element for element in buildings + roads if element.confidence >= self.min_confidence], roofs
-        )
+        sure = [each for each in buildings + others.elements if each.confidence >= self.min_confidence]
+        return replace(others, elements=sure)
 
 
 def grid_of(picture: np.ndarray, gsd_m: float) -> ImageGrid:
@@ -149,58 +148,27 @@ def _lines(image: ImageGrid) -> np.ndarray:
     return transform_points(grid.to_image, segment(grid.picture).lines.reshape(-1, 2)).reshape(-1, 4)
 
 
-def network_maps(
-    network: Network, detail: ImageGrid, coarse: ImageGrid
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The chances of a roof and of a roof's edge on `detail`, and of a road on `coarse`."""
-    road, from_afar = network.probabilities(_level(coarse), ROAD, BUILDING)
-    picture = _level(detail)
-    roofs, outline, lanes = network.probabilities(picture, BUILDING, OUTLINE, ROAD)
-    # Each view errs in other places: together they gain a point of IoU.
-    turned = cv2.flip(network.probabilities(cv2.flip(picture, -1), BUILDING)[0], -1)
-    roofs = 0.4 * (roofs + turned) + 0.2 * cv2.resize(from_afar, size_of(roofs))
-    # From twice as far, it is plainer that a motorway is not a roof.
-    roofs *= (1 - cv2.resize(road, size_of(roofs))) * detail.valid
-    # From close by, narrow lanes show and bare earth is plainly no road, unless `detail` is an enlargement.
-    if detail.to_image[0, 0] > 0.6:
-        lanes = cv2.resize(lanes, size_of(road), interpolation=cv2.INTER_AREA)
-        road = np.maximum(0.85 * lanes, road * np.sqrt(lanes))
-    return roofs, outline, road * coarse.valid
-
-
-def _single_pass_maps(
-    network: Network, detail: ImageGrid, coarse: ImageGrid
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`network_maps` from a single pass."""
-    roofs, outline, road = network.probabilities(_level(detail), BUILDING, OUTLINE, ROAD)
-    roofs *= (1 - road) * detail.valid
-    road = cv2.resize(road, size_of(coarse.valid), interpolation=cv2.INTER_AREA)
-    return roofs, outline, road * coarse.valid
-
-
-def _level(grid: ImageGrid) -> np.ndarray:
-    """The picture with most of its cast, haze and exposure error taken out."""
-    means, spreads = cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))
-    gain = min((50 / (spreads.mean() + 1)) ** 0.7, 1.7)
-    curves = (np.arange(256)[:, None] - means.T) * gain + 0.3 * means.T + 77
-    return cv2.LUT(grid.picture, curves.clip(0, 255).astype(np.uint8)[None]) * grid.valid[..., None]
-
-
-def _by_network(network: Network, detail: ImageGrid, seen: BaseGeometry, *, once: bool) -> _Parts:
+def _by_network(
+    network: Network, detail: ImageGrid, seen: BaseGeometry, *, once: bool
+) -> tuple[list[Element], FoundObjects]:
+    """Buildings as unsquared blobs, and everything else."""
     coarse = detail.at(network.road_gsd_m)
-    roofs, outline, road = (_single_pass_maps if once else network_maps)(network, detail, coarse)
+    roofs, outline, road, water = (in_one_pass if once else in_three_passes)(network, detail, coarse)
     blobs = transform_elements(building_blobs(roofs, outline, detail.gsd_m), detail.to_image)
-    return blobs, roofs, road_elements(road, coarse, detail, seen)
+    # The network fades out short of a shore, and is half sure of many shadows.
+    lakes = water_elements(water, detail.valid, detail.gsd_m, shore=0.4, least=0.6)
+    lakes = transform_elements(lakes, detail.to_image)
+    return blobs, FoundObjects(road_elements(road, coarse, detail, seen) + lakes, roofs, water)
 
 
-def _by_rules(image: ImageGrid, detail: ImageGrid, seen: BaseGeometry) -> _Parts:
+def _by_rules(image: ImageGrid, detail: ImageGrid, seen: BaseGeometry) -> tuple[list[Element], FoundObjects]:
     found = find_by_rules(image.picture, image.gsd_m)
     houses = (region for region in found.regions if region.class_name == "building")
     blobs = [replace(house, shape=part) for house in houses for part in polygon_parts(house.shape)]
     surfaces = [region for region in found.regions if region.class_name == "road"]
     roofs = _shares(found.buildings, detail)
     if not surfaces:
-        return blobs, roofs, []
+        return blobs, FoundObjects([], roofs, np.zeros_like(roofs))
     coarse = detail.at(_RULES_GSD_M["road"])
     tree, roads = shapely.STRtree([surface.shape for surface in surfaces]), []
     for road in road_elements(
@@ -209,7 +177,7 @@ def _by_rules(image: ImageGrid, detail: ImageGrid, seen: BaseGeometry) -> _Parts
         surface = surfaces[tree.nearest(road.shape.interpolate(0.5, normalized=True))]
         road = with_properties(road, reasons=surface.properties["reasons"])
         roads.append(replace(road, confidence=min(road.confidence, surface.confidence)))
-    return blobs, roofs, roads
+    return blobs, FoundObjects(roads, roofs, np.zeros_like(roofs))
 
 
 def _shares(mask: np.ndarray, grid: ImageGrid) -> np.ndarray:

@@ -67,6 +67,12 @@ def pixels_in(shape: BaseGeometry, size: tuple[int, int]) -> tuple[tuple[slice, 
     return (slice(top, bottom), slice(left, right)), inside
 
 
+def mean_in(values: np.ndarray, shape: BaseGeometry) -> float:
+    """The mean of the pixels that a polygon holds, or 0 if it holds none."""
+    window, inside = pixels_in(shape, (values.shape[1], values.shape[0]))
+    return float(values[window][inside].mean()) if inside.any() else 0.0
+
+
 def transform_elements(elements: Sequence[Element], transform: np.ndarray) -> list[Element]:
     """Elements through a 3×3."""
     if np.array_equal(transform, np.eye(3)):

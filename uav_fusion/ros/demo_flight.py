@@ -40,7 +40,9 @@ class DemoFlight:
         """Start every node, and wait until all are ready."""
         first, *others = self._drones
         on_board = {"spool_dir": spool_dir}
-        self._nodes.start(NodePlan("station", "", {"mission_dir": mission_dir, "port": port}))
+        # The second look would take the drones' share of this computer.
+        on_ground = {"mission_dir": mission_dir, "port": port, "second_look": False}
+        self._nodes.start(NodePlan("station", "", on_ground))
         self._nodes.start(NodePlan("fuser", "", {}))
         self._nodes.start(NodePlan("detector", first, on_board))
         # On a first run, the other detectors then find their kernels compiled.

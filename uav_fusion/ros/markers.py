@@ -17,6 +17,7 @@ _STYLES = {
     "footprint": (0.8, 0.8, 0.8, 0.3),
     "line": (0.94, 0.89, 0.26, 0.15),
     "building": (0.9, 0.6, 0.0, 0.5),
+    "water": (0.1, 0.4, 1.0, 0.8),
     "road": (0.34, 0.7, 0.91, 1.5),
 }
 _PIXEL_M = 0.25
@@ -42,9 +43,11 @@ class Markers:
         markers = []
         for name, (red, green, blue, width_m) in _STYLES.items():
             marker = Marker(header=header(info.stamp_ns, "map"), ns=f"{stream}/{name}", type=Marker.LINE_LIST)
-            # Buildings and roads pile up into a map; lines and footprints show the present.
+            # Objects pile up into a map; lines and footprints show the present.
             marker.id = (
-                self._drawn[stream] % _KEPT_FRAMES if info.view and name in ("building", "road") else 0
+                self._drawn[stream] % _KEPT_FRAMES
+                if info.view and name in ("building", "road", "water")
+                else 0
             )
             marker.color, marker.scale.x = ColorRGBA(r=red, g=green, b=blue, a=1.0), width_m
             marker.points = [

@@ -11,6 +11,7 @@ from std_msgs.msg import String
 
 from uav_fusion.mapping import Mission
 from uav_fusion.messages.health import Health
+from uav_fusion.objects.teacher import teacher_for
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
 from uav_fusion.settings.mapping import MappingSettings
@@ -27,7 +28,11 @@ class StationNode(BaseNode[StationSettings]):
     def __init__(self) -> None:
         super().__init__("station", StationSettings)
         settings = self.settings
-        mission = Mission(Path(settings.mission_dir).expanduser(), settings.part(MappingSettings))
+        teacher, second_look = teacher_for(settings)
+        _log.info("%s", second_look)
+        mission = Mission(
+            Path(settings.mission_dir).expanduser(), settings.part(MappingSettings), teacher=teacher
+        )
         self._station = Station(mission, self._send_ack, settings.accept_replays)
         self._server = Server(
             mission, self._station.live, host=settings.host, port=settings.port, base_map=settings.base_map

@@ -1,4 +1,4 @@
-"""Settings of the mission: its flights and its mosaic."""
+"""Settings of the mission: its flights, its mosaic and its second look."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,11 @@ class MappingSettings(Settings):
     )
     archive: str = setting(
         "", "a GeoTIFF of the ground as it was, to align flights to and find changes against"
+    )
+    known: str = setting("", "a GIS file of buildings that are known already, to report on each")
+    second_look: bool = setting(True, "check the drones' findings on the ground, with a larger network")
+    backbone_dir: str = setting(
+        "", "a folder with facebook/dinov2-small's model.safetensors; empty for Hugging Face's cache"
     )
     mosaic_gsd_m: float = setting(
         0.0, "metres per pixel of the mosaics; 0 follows the keyframes", limits=(0, 100)

@@ -38,5 +38,5 @@ class ChangeSettings(ObjectSettings):
         choices=("auto", "always", "never"),
     )
     min_area_m2: float = setting(
-        400.0, "the smallest changed area, such as a flood or burn, that is reported", limits=(1, 1e9)
+        400.0, "the smallest changed area, such as a burn, that is reported", limits=(1, 1e9)
     )

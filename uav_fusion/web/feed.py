@@ -10,7 +10,7 @@ from uav_fusion.station.live import LiveState
 
 FORMAT_VERSION = 1
 
-_OBJECTS = ("building", "road", "change")
+_OBJECTS = ("building", "road", "water", "change", "known_building")
 _STATUS_PERIOD_S = 0.4
 
 

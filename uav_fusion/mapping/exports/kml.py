@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from uav_fusion.elements.geojson import Feature
-from uav_fusion.elements.overlay import COLOURS
+from uav_fusion.elements.overlay import COLOURS, look_of
 from uav_fusion.mapping.exports.tables import by_class, flat
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -47,7 +47,7 @@ def _style(name: str, colour: Sequence[int]) -> str:
 
 def _placemark(feature: Feature) -> str:
     values = {_text(k): _text(flat(value)) for k, value in feature["properties"].items() if value is not None}
-    name, look = values["class"], values.get("kind", values["class"])
+    name, look = values["class"], look_of(values) or values["class"]
     description = "<br>".join(f"{key}: {value}" for key, value in values.items())
     # Viewers show the data as HTML unless there is a description, which is HTML too: so it is escaped twice.
     description = f"<description>{html.escape(description)}</description>" if "&" in description else ""

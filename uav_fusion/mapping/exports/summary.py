@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from uav_fusion.elements.element import LIKELY
 from uav_fusion.elements.geojson import elements_of
-from uav_fusion.elements.overlay import draw_elements, with_legend
+from uav_fusion.elements.overlay import draw_elements, look_of, with_legend
 from uav_fusion.imaging.resizing import shrink_to
 from uav_fusion.mapping.mission import Mission
 from uav_fusion.mapping.plane import GroundGrid
@@ -41,7 +42,7 @@ def frame_outcomes(mission: Mission, causes: Mapping[FrameId, str]) -> dict[str,
 
 
 def preview(mission: Mission) -> np.ndarray:
-    """The map with its elements but for the lines; with no map, the first keyframe with all of its own."""
+    """The map with its likely objects; with no map, the first keyframe with all of its own."""
     layers = mission.totals()["layers"]
     if not (layers and (bounds := mission.bounds())):
         key = mission.store.records.with_keyframes()[0]
@@ -50,8 +51,11 @@ def preview(mission: Mission) -> np.ndarray:
         return draw_elements(picture, elements, picture.shape[1] / keyframe.info.size[0])
     grid = GroundGrid.around(bounds, max(bounds[2] - bounds[0], bounds[3] - bounds[1]) / _PREVIEW_PX)
     picture = mission.picture(layers[-1], grid.matrix, grid.size, sar_weight=0.35)[..., :3].copy()
-    collection = mission.elements(classes=("building", "road", "built_up", "change"))
+    collection = mission.elements(
+        classes=("water", "building", "road", "built_up", "change", "known_building")
+    )
     elements = elements_of(collection, lambda lonlat: grid.to_pixels(mission.plane.to_metres(lonlat)))
-    names = sorted({element.properties.get("kind", element.class_name) for element in elements})
+    elements = [element for element in elements if element.confidence >= LIKELY]
+    names = sorted({look_of(element.properties) or element.class_name for element in elements})
     title = f"north up, {grid.size[0] * grid.gsd_m:.0f} m across"
     return with_legend(draw_elements(picture, elements), names, title)

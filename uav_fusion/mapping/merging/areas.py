@@ -1,4 +1,4 @@
-"""Merge buildings, and the built-up areas that radar finds where no camera looked."""
+"""Merge buildings, water, and the built-up areas that radar finds where no camera looked."""
 
 from collections.abc import Sequence
 
@@ -9,21 +9,31 @@ from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from uav_fusion.elements import Element, shapes_of
-from uav_fusion.mapping.merging.voting import Detections, PooledDetections, group_hits, vote
+from uav_fusion.mapping.merging.evidence import Evidence
+from uav_fusion.mapping.merging.voting import (
+    MAJORITY,
+    Detections,
+    PooledDetections,
+    bodies,
+    group_hits,
+    history_of,
+    shares,
+)
 from uav_fusion.mapping.plane import Bounds, GroundGrid, enclose, grow
+from uav_fusion.mapping.posed_frame import PosedFrame
 from uav_fusion.objects.buildings.footprints import building_elements
-from uav_fusion.objects.shapes import polygon_parts, polygons_of, transform_elements
+from uav_fusion.objects.shapes import mean_in, polygon_parts, polygons_of, transform_elements, with_properties
+from uav_fusion.objects.water import water_elements
 
 _GSD_M = 0.25
 _MAX_SIDE_PX = 2048
 _CORE_INSET_M = 0.7
 _SMALLEST_M2 = 6.0
 _SMALLEST_BUILT_UP_M2 = 50.0
-
-
-def _bodies(voter: Detections) -> np.ndarray:
-    # OpenCV fills every pixel that an outline touches.
-    return shapely.buffer(voter.shapes, -0.4 * _GSD_M, join_style="mitre")
+# The share of the votes that a roof needs, at these chances in the second look. It lacks sharp corners, so
+# it is believed within `_LOOK_SLACK_M`.
+_LOOK_CHANCES, _NEEDED_SHARES = (0.05, 0.3, 0.9), (1.01, MAJORITY, 0.35)
+_LOOK_SLACK_M = 1.5
 
 
 def _cores(voter: Detections) -> np.ndarray:
@@ -39,7 +49,9 @@ def reach_of(voters: Sequence[Detections], scope: BaseGeometry) -> Bounds:
     return box
 
 
-def merge_buildings(voters: Sequence[Detections], scope: BaseGeometry, window: Bounds) -> list[Element]:
+def merge_buildings(
+    voters: Sequence[Detections], scope: BaseGeometry, window: Bounds, evidence: Evidence
+) -> list[Element]:
     """The buildings that touch `scope`, as far as they lie in `window`.
 
     The vote gives the roofs. A second vote, on shrunken outlines, parts houses that share a wall.
@@ -48,7 +60,7 @@ def merge_buildings(voters: Sequence[Detections], scope: BaseGeometry, window: B
         return []
     side_m = max(window[2] - window[0], window[3] - window[1])
     grid = GroundGrid.around(grow(window, 2), _GSD_M * np.ceil(side_m / _GSD_M / _MAX_SIDE_PX))
-    roofs, cores = vote(voters, grid, _bodies, _cores)
+    (roofs, cores), look = _voted_roofs(voters, evidence.on(grid))
     if not cores.any():
         return []
     distances, labels = cv2.distanceTransformWithLabels((~cores).view(np.uint8), cv2.DIST_L2, 3)
@@ -61,8 +73,47 @@ def merge_buildings(voters: Sequence[Detections], scope: BaseGeometry, window: B
         if wanted[label] and np.count_nonzero(inside := labels[part] == label) * grid.gsd_m**2 >= _SMALLEST_M2
     ]
     seen = shapely.transform(shapely.union_all([voter.frame.footprint for voter in voters]), grid.to_pixels)
-    squared = transform_elements(building_elements(blobs, np.zeros((0, 4)), grid.gsd_m, seen), grid.matrix)
+    squared = building_elements(blobs, np.zeros((0, 4)), grid.gsd_m, seen)
+    squared = transform_elements([_with_look(building, look) for building in squared], grid.matrix)
     return _with_histories([e for e in squared if scope.intersects(e.shape)], PooledDetections(voters))
+
+
+def _voted_roofs(voters: Sequence[Detections], evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+    """2×H×W, the roofs and the cores that win in any flight; and the highest chance in any second look."""
+    grid = evidence.grid
+    won, highest = np.zeros((2, *grid.shape), bool), np.full(grid.shape, np.nan, np.float32)
+    slack = np.ones((2 * round(_LOOK_SLACK_M / grid.gsd_m) + 1,) * 2, np.uint8)
+    for flight, share in shares(voters, grid, bodies, _cores).items():
+        if (look := evidence.look(flight, "building")) is None:
+            won |= share > MAJORITY
+        else:
+            near = cv2.dilate(np.nan_to_num(look, nan=_LOOK_CHANCES[1]), slack)
+            won |= share > np.interp(near, _LOOK_CHANCES, _NEEDED_SHARES)
+            highest = np.fmax(highest, look)
+    return won, highest
+
+
+def _with_look(building: Element, look: np.ndarray) -> Element:
+    chance = mean_in(look, building.shape)
+    return building if np.isnan(chance) else with_properties(building, second_look=round(chance, 2))
+
+
+def merge_water(frames: Sequence[PosedFrame], evidence: Evidence) -> list[Element]:
+    """What any flight among the optical `frames` saw as water."""
+    flights = {frame.flight for frame in frames}
+    is_looked_at = any(evidence.look(flight, "water") is not None for flight in flights)
+    if not (flights and (is_looked_at or any(voter.elements for voter in evidence.voters["water"]))):
+        return []
+    grid, by_flight = evidence.grid, {flight: evidence.chance(flight, "water") for flight in flights}
+    chance, found = np.fmax.reduce(list(by_flight.values())), []
+    for water in water_elements(np.nan_to_num(chance), ~np.isnan(chance), grid.gsd_m):
+        wet = {flight for flight, own in by_flight.items() if mean_in(own > 0.5, water.shape) > 0.1}
+        shape = shapely.transform(water.shape, grid.to_metres)
+        if viewers := [
+            frame for frame in frames if frame.flight in wet and frame.footprint.intersects(shape)
+        ]:
+            found.append(Element(shape, "water", water.confidence, history_of(viewers)))
+    return found
 
 
 def merge_built_up(voters: Sequence[Detections], scope: BaseGeometry) -> list[Element]:
@@ -72,7 +123,7 @@ def merge_built_up(voters: Sequence[Detections], scope: BaseGeometry) -> list[El
     grid = GroundGrid.around(grow(scope.bounds, 4), 1.0)
     areas = [
         Element(part, "built_up", 0, {"area_m2": round(part.area, 1)})
-        for polygon in polygons_of(vote(voters, grid, _bodies)[0])
+        for polygon in polygons_of(np.fmax.reduce([*shares(voters, grid, bodies).values()])[0] > MAJORITY)
         for part in polygon_parts(
             shapely.transform(polygon.simplify(1.5), grid.to_metres).intersection(scope)
         )
@@ -92,5 +143,6 @@ def _with_histories(areas: list[Element], pooled: PooledDetections) -> list[Elem
             likest = pooled.elements[near[np.argmax(shared / (sizes + area.shape.area - shared))]]
             confidence, history = pooled.summary(agreeing)
             properties = {**likest.properties, **area.properties, **history}
+            confidence = (confidence + area.properties.get("second_look", confidence)) / 2
             described.append(Element(area.shape, area.class_name, confidence, properties))
     return described

@@ -18,9 +18,11 @@ from uav_fusion.messages.frame import utc_text
 Style = Callable[["Detections"], np.ndarray]
 """Gives the polygons that stand for a frame's detections in a vote."""
 
-_MAJORITY = 0.46
+MAJORITY = 0.46
 _FRACTION_BITS = 4
 _NODES_ACROSS = 40
+
+_date_of = lru_cache(256)(utc_text)
 
 
 @lru_cache(256)
@@ -31,6 +33,11 @@ def coarse_weights(frame: PosedFrame) -> tuple[GroundGrid, np.ndarray, np.ndarra
     warp_grid = WarpGrid(GroundGrid.around(box, gsd_m, STEP_PX))
     view_weights = warp_grid.view_weights(frame)
     return warp_grid.nodes, view_weights.weight.astype(np.float32), view_weights.inset.astype(np.float32)
+
+
+def bodies(voter: "Detections") -> np.ndarray:
+    # OpenCV fills every pixel that an outline touches.
+    return shapely.buffer(voter.shapes, -0.1, join_style="mitre")
 
 
 def _footprint(voter: "Detections") -> np.ndarray:
@@ -91,14 +98,17 @@ class Detections:
         return cv2.warpAffine(weight * inset, to_nodes, grid.size, flags=flags)
 
 
-def vote(voters: Sequence[Detections], grid: GroundGrid, *styles: Style) -> list[np.ndarray]:
-    """For each style, the pixels that it covers in most views of at least one flight.
+def shares(voters: Sequence[Detections], grid: GroundGrid, *styles: Style) -> dict[int, np.ndarray]:
+    """For each flight, styles×H×W: the share of its views in which a style covers a pixel; NaN if none.
 
     Flights vote apart, so that a later one never withdraws what an earlier one found.
     """
-    won = [np.zeros(grid.shape, bool) for _ in styles]
-    for flight in {voter.frame.flight for voter in voters}:
-        votes_cast, *votes_for = np.zeros((1 + len(styles), *grid.shape), np.float32)
+    by_flight = {}
+    for flight in sorted({voter.frame.flight for voter in voters}):
+        votes_cast, votes_for = (
+            np.zeros(grid.shape, np.float32),
+            np.zeros((len(styles), *grid.shape), np.float32),
+        )
         for voter in (voter for voter in voters if voter.frame.flight == flight):
             window, part = grid.part(voter.frame.footprint.bounds)
             if min(part.size) <= 4:
@@ -107,9 +117,9 @@ def vote(voters: Sequence[Detections], grid: GroundGrid, *styles: Style) -> list
             cv2.accumulate(weights, votes_cast[window], voter.rasterise(_footprint, part))
             for votes, style in zip(votes_for, styles if voter.elements else (), strict=False):
                 cv2.accumulate(weights, votes[window], voter.rasterise(style, part))
-        for mask, votes in zip(won, votes_for, strict=True):
-            mask |= votes > _MAJORITY * votes_cast
-    return won
+        votes_cast[votes_cast <= 0] = np.nan
+        by_flight[flight] = votes_for / votes_cast
+    return by_flight
 
 
 class PooledDetections:
@@ -118,9 +128,8 @@ class PooledDetections:
     def __init__(self, voters: Sequence[Detections]) -> None:
         self.owners = np.repeat(np.arange(len(voters)), [len(voter.elements) for voter in voters])
         self.elements = [element for voter in voters for element in voter.elements]
-        self.shapes = np.concatenate([voter.shapes for voter in voters])
-        self._drones = [voter.frame.info.id.drone for voter in voters]
-        self._dates = [utc_text(voter.frame.info.stamp_ns) for voter in voters]
+        self.shapes = np.concatenate([np.empty(0, object), *(voter.shapes for voter in voters)])
+        self._frames = [voter.frame for voter in voters]
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -128,15 +137,19 @@ class PooledDetections:
 
     def summary(self, indices: np.ndarray) -> tuple[float, dict[str, Any]]:
         """The confidence and the history of an element that these detections show."""
-        owners = set(self.owners[indices].tolist())
-        dates = [date for owner in owners if (date := self._dates[owner])]
-        history = {
-            "views": len(owners),
-            "drones": sorted({self._drones[owner] for owner in owners}),
-            "first_seen": min(dates, default=None),
-            "last_seen": max(dates, default=None),
-        }
+        history = history_of([self._frames[owner] for owner in set(self.owners[indices].tolist())])
         return sum(self.elements[index].confidence for index in indices.tolist()) / len(indices), history
+
+
+def history_of(frames: Sequence[PosedFrame]) -> dict[str, Any]:
+    """The properties of an element that these frames show."""
+    dates = [date for frame in frames if (date := _date_of(frame.info.stamp_ns))]
+    return {
+        "views": len(frames),
+        "drones": sorted({frame.info.id.drone for frame in frames}),
+        "first_seen": min(dates, default=None),
+        "last_seen": max(dates, default=None),
+    }
 
 
 def group_hits(pairs: np.ndarray, count: int) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from uav_fusion.mapping.store.records import Records
 # The higher this is, the narrower the band in which two frames are blended.
 _DECISIVENESS = 50
 _LEAST_SHARE = 0.02
-# Of a frame from a later flight over any from an earlier one.
+# Of a frame from a later flight over any from an earlier one, but not beyond its own edge.
 _NEWER_LOG_WEIGHT = 20.0
 _CACHE_BYTES = 256 * 2**20
 
@@ -43,7 +43,8 @@ class Orthorectifier:
         order = [flight.key for flight in self._records.flights()]
         log_weights = np.array(
             [
-                np.log(np.maximum(view.weight, 1e-30)) + _NEWER_LOG_WEIGHT * order.index(frame.flight)
+                np.log(np.maximum(view.weight, 1e-30))
+                + _NEWER_LOG_WEIGHT * order.index(frame.flight) * view.is_inside
                 for frame, view in zip(frames, views, strict=True)
             ]
         )

@@ -33,6 +33,10 @@ class ViewWeights:
     inset: np.ndarray
     weight: np.ndarray
 
+    @property
+    def is_inside(self) -> np.ndarray:
+        return self.inset > _JUST_OUTSIDE
+
 
 class WarpGrid:
     """The middles of a grid's blocks of pixels, and of one more block all round."""

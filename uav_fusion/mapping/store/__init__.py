@@ -4,6 +4,9 @@ from pathlib import Path
 
 from uav_fusion.mapping.store.derived import Derived
 from uav_fusion.mapping.store.elements import ElementStore
+from uav_fusion.mapping.store.known import KnownStore
+from uav_fusion.mapping.store.looks import LookStore
+from uav_fusion.mapping.store.pieces import PieceStore
 from uav_fusion.mapping.store.poses import PoseStore
 from uav_fusion.mapping.store.records import Records
 from uav_fusion.mapping.store.reviews import ReviewStore
@@ -18,7 +21,8 @@ class Store:
         self.records, self.derived = Records(folder, settings), Derived(folder)
         self.reviews = ReviewStore(self.records)
         self.poses, self.ties = PoseStore(self.records, self.derived), TieStore(self.derived)
-        self.elements = ElementStore(self.derived)
+        self.elements, self.looks = ElementStore(self.derived), LookStore(self.derived)
+        self.pieces, self.known = PieceStore(self.derived), KnownStore(self.derived)
 
     def close(self) -> None:
         self.records.close()

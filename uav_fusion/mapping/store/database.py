@@ -27,7 +27,8 @@ class Database:
         if found > format_version:
             self.close()
             raise InputError(f"{path} has format version {found}; upgrade uav_fusion to open it")
-        if not found:
+        # A schema creates only what is missing, so it also brings an older file up to date.
+        if found < format_version:
             with self._connection() as db:
                 db.execute("PRAGMA journal_mode = WAL")
                 db.executescript(f"BEGIN IMMEDIATE; {schema}; PRAGMA user_version = {format_version}; COMMIT")

@@ -7,7 +7,7 @@ from uav_fusion.mapping.plane import Bounds, Plane
 from uav_fusion.mapping.store.database import Database
 
 FILE_NAME = "derived.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Format 1 has its own words: a placement is a posed frame, whose tone is its gains. It is settled once
 # adjusted, and surplus if redundant.
@@ -43,7 +43,18 @@ CREATE INDEX IF NOT EXISTS elements_by_revision ON elements (revision);
 CREATE INDEX IF NOT EXISTS elements_by_class ON elements (withdrawn, class, length_m);
 CREATE VIRTUAL TABLE IF NOT EXISTS element_boxes USING rtree (id, west, east, south, north);
 CREATE TABLE IF NOT EXISTS cells (x INTEGER, y INTEGER, covered_m2 REAL, PRIMARY KEY (x, y));
-CREATE TABLE IF NOT EXISTS stale_cells (x INTEGER, y INTEGER, UNIQUE (x, y))
+CREATE TABLE IF NOT EXISTS stale_cells (x INTEGER, y INTEGER, UNIQUE (x, y));
+
+CREATE TABLE IF NOT EXISTS looks (x INTEGER, y INTEGER, flight INTEGER, png BLOB, PRIMARY KEY (x, y, flight));
+CREATE TABLE IF NOT EXISTS looked_cells (x INTEGER, y INTEGER, PRIMARY KEY (x, y));
+CREATE TABLE IF NOT EXISTS known (shape BLOB, properties TEXT);
+
+-- Format 1 had no pieces, and cut its changes at cells of 128 m.
+CREATE TABLE IF NOT EXISTS pieces AS
+    SELECT CAST((west + east) / 256 + 1e6 AS INTEGER) - 1000000 AS x,
+        CAST((south + north) / 256 + 1e6 AS INTEGER) - 1000000 AS y, class, shape, properties
+    FROM element_boxes JOIN elements USING (id) WHERE class = 'change' AND NOT withdrawn;
+CREATE INDEX IF NOT EXISTS pieces_by_cell ON pieces (x, y)
 """
 
 TOUCHES = "east >= ? AND north >= ? AND west <= ? AND south <= ?"

@@ -1,6 +1,7 @@
 """The merged elements, under ids that last."""
 
 import json
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,9 +11,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_fusion.elements import Element, shapes_of
+from uav_fusion.elements.element import LIKELY
 from uav_fusion.elements.geojson import dumps, feature_collection
 from uav_fusion.mapping.plane import Bounds, Plane, Square, enclose, grow
 from uav_fusion.mapping.store.derived import TOUCHES, Derived
+from uav_fusion.mapping.store.pieces import IN_PIECES
 
 _SAME_PLACE_M = 0.1
 # Paths have no area to share, so their boxes are widened and compared.
@@ -28,6 +31,11 @@ class _Stored:
     withdrawn: bool
     shape: BaseGeometry
     properties: str
+
+
+def _unpack(rows: Sequence[tuple[Any, ...]]) -> list[_Stored]:
+    shapes = shapely.from_wkb([row[3] for row in rows])
+    return [_Stored(row[0], row[1], row[2], shape, row[4]) for row, shape in zip(rows, shapes, strict=True)]
 
 
 def lonlat_features(elements: Sequence[Element], plane: Plane) -> list[dict[str, Any]]:
@@ -83,10 +91,15 @@ class ElementStore:
             f" WHERE {TOUCHES} AND {condition} ORDER BY id",
             *box,
         )
-        shapes = shapely.from_wkb([row[3] for row in rows])
-        return [
-            _Stored(row[0], row[1], row[2], shape, row[4]) for row, shape in zip(rows, shapes, strict=True)
-        ]
+        return _unpack(rows)
+
+    def of_class(self, class_name: str, *, with_withdrawn: bool = False) -> list[_Stored]:
+        rows = self._derived.rows(
+            "SELECT id, class, withdrawn, shape, properties FROM elements"
+            " WHERE withdrawn IN (0, ?) AND class = ? ORDER BY id",
+            *(with_withdrawn, class_name),
+        )
+        return _unpack(rows)
 
     def reach_of_buildings(self, cell: Bounds) -> BaseGeometry:
         """The cell, and the whole of each building that touches it."""
@@ -95,12 +108,22 @@ class ElementStore:
         return shapely.union_all([square, *shapely.buffer(crossing, -0.5)]) if crossing else square
 
     def replace(self, cell: Bounds, found: Sequence[Element]) -> None:
-        """Make `found` the cell's elements. Only what differs gets a new revision."""
+        """Make `found` the cell's elements, apart from those that come in pieces."""
         shapes = np.array([shapely.box(*cell), *(element.shape for element in found)], object)
-        old = self._stored(enclose(grow(cell, _PATH_PADDING_M), tuple(shapely.total_bounds(shapes))))
+        around = enclose(grow(cell, _PATH_PADDING_M), tuple(shapely.total_bounds(shapes)))
+        old = self._stored(around, f"class NOT IN {IN_PIECES}")
         owned = self._owned(old, cell, [each.shape for each in found if each.class_name == "building"])
         # Paths end at the cell's edge, so the next cell's are not ours to take.
         old = [each for each in old if each.id in owned or each.withdrawn or each.class_name == "building"]
+        self._write(found, old, owned)
+
+    def replace_class(self, class_name: str, found: Sequence[Element]) -> None:
+        """Make `found` all of the mission's elements of one class."""
+        old = self.of_class(class_name, with_withdrawn=True)
+        self._write(found, old, {stored.id for stored in old if not stored.withdrawn})
+
+    def _write(self, found: Sequence[Element], old: Sequence[_Stored], owned: set[int]) -> None:
+        """Only what differs gets a new revision. What is `owned` and not found again is withdrawn."""
         matches, revision = _match_ids(found, old), self._derived.next_revision()
         fresh_id = (self._derived.value("SELECT max(id) FROM elements") or 0) + 1
         changed = []
@@ -155,12 +178,34 @@ class ElementStore:
         features = json.loads(f"[{','.join(text for *_, text in rows if text)}]")
         return features, [key for key, _, text in rows if not text]
 
-    def totals(self) -> dict[str, tuple[int, float]]:
-        """Each class's count and length."""
+    def totals(self) -> dict[str, Any]:
+        """Objects count only if they are likely. A line's confidence is a ranking, so all of those count."""
         rows = self._derived.rows(
-            "SELECT class, count(*), sum(length_m) FROM elements WHERE withdrawn = 0 GROUP BY class"
+            "SELECT class,"
+            " coalesce(json_extract(properties, '$.kind'), json_extract(properties, '$.status')),"
+            " count(*), total(length_m), total(json_extract(properties, '$.area_m2')) FROM elements"
+            " WHERE withdrawn = 0 AND class IN ('building', 'road', 'water', 'change', 'known_building')"
+            " AND json_extract(properties, '$.confidence') >= ? GROUP BY 1, 2",
+            LIKELY,
         )
-        return {name: (count, length_m) for name, count, length_m in rows}
+        counts, lengths_m, areas_m2 = (Counter[str]() for _ in range(3))
+        for name, kind, count, length_m, area_m2 in rows:
+            counts[name] += count
+            lengths_m[name] += length_m
+            areas_m2[kind if name == "change" else name] += area_m2
+        return {
+            "buildings": counts["building"],
+            "road_length_m": round(lengths_m["road"]),
+            "water_ha": round(areas_m2["water"] / 1e4, 2),
+            "flooded_ha": round(areas_m2["flooded"] / 1e4, 2),
+            "lines": self._derived.value(
+                "SELECT count(*) FROM elements WHERE withdrawn = 0 AND class = 'line'"
+            ),
+            "changes": counts["change"],
+            "known_buildings": {
+                status: count for name, status, count, *_ in rows if name == "known_building"
+            },
+        }
 
     def covered_m2(self) -> float:
         return self._derived.value("SELECT total(covered_m2) FROM cells")

@@ -5,7 +5,9 @@ import numpy as np
 
 from uav_fusion.objects.grid import ImageGrid
 
-_WIDEST_M = 30.0
+WIDE_M = 14.0
+"""A wider road has several lanes, whose markings and dividers are steadier edges than its kerbs."""
+_WIDEST_M = 60.0
 _LEAST_CONTRAST = 0.25
 
 
@@ -22,9 +24,9 @@ def _cross_sections(grid: ImageGrid, path: np.ndarray, offsets_px: np.ndarray) -
     return sample_at(grid.picture, path[:, None] + offsets_px[:, None] * normals[:, None]).astype(np.float32)
 
 
-def hidden_points(grid: ImageGrid, path: np.ndarray) -> np.ndarray:
+def hidden_points(grid: ImageGrid, path: np.ndarray, rough_width_m: float) -> np.ndarray:
     """True where the path lies under foliage, or looks unlike the rest of it, as under debris or water."""
-    if _is_featureless(grid, path):
+    if _is_featureless(grid, path, max(10, rough_width_m)):
         return np.ones(len(path), bool)
     logs = np.log(_cross_sections(grid, path, np.linspace(-1.5, 1.5, 5) / grid.gsd_m) + 12)
     red, green, blue = np.moveaxis(logs, -1, 0)
@@ -36,18 +38,18 @@ def hidden_points(grid: ImageGrid, path: np.ndarray) -> np.ndarray:
     return leafy | unlike.any(axis=1)
 
 
-def _is_featureless(grid: ImageGrid, path: np.ndarray) -> bool:
+def _is_featureless(grid: ImageGrid, path: np.ndarray, reach_m: float) -> bool:
     """Whether the ground looks the same right across the path, as along a furrow in a field."""
-    sections = _cross_sections(grid, path, np.arange(-10, 10, 0.5) / grid.gsd_m)
+    sections = _cross_sections(grid, path, np.linspace(-reach_m, reach_m, 40, endpoint=False) / grid.gsd_m)
     bands = np.log(sections.reshape(len(path), -1, 5, 3).mean(axis=2) + 12)
     return bool(np.median(np.ptp(bands, axis=1).max(axis=1)) < _LEAST_CONTRAST)
 
 
 def measured_width_m(grid: ImageGrid, path: np.ndarray, visible: np.ndarray, rough_width_m: float) -> float:
     """The distance between the two edges that run most steadily beside the path, near a rough width."""
-    if np.count_nonzero(visible) < 6:
+    if np.count_nonzero(visible) < 6 or rough_width_m > WIDE_M:
         return min(rough_width_m, _WIDEST_M)
-    reach = int(min(1.2 * rough_width_m + 2, _WIDEST_M / 2) / grid.gsd_m)
+    reach = int(min(1.2 * rough_width_m + 2, 15) / grid.gsd_m)
     sections = _cross_sections(grid, path, np.arange(-reach - 1, reach + 2))[visible]
     # The distance from the surface's own colour rises at a kerb, whatever lies beyond it.
     surface = np.median(sections[:, reach - 2 : reach + 5], axis=1, keepdims=True)

@@ -11,7 +11,13 @@ from shapely.geometry.base import BaseGeometry
 from uav_fusion.elements import Element
 from uav_fusion.geo.homography import transform_points
 from uav_fusion.objects.grid import ImageGrid
-from uav_fusion.objects.roads.centre_lines import centre_lines, end_counts, group_labels, run_out
+from uav_fusion.objects.roads.centre_lines import (
+    centre_lines,
+    end_counts,
+    group_labels,
+    run_out,
+    without_holes,
+)
 from uav_fusion.objects.roads.surface import hidden_points, measured_width_m, sample_at
 
 # A road must be sure somewhere, and is then followed while it is at all likely.
@@ -37,17 +43,19 @@ def road_elements(
     )
     paths = _bridge_gaps(paths, probability, grid.gsd_m)
     to_detail = np.linalg.inv(detail.to_image) @ grid.to_image
+    rough_widths_m = _rough_widths_m(mask, paths, grid.gsd_m)
     hidden = [
-        (sample_at(probability, path) < _LIKELY) | hidden_points(detail, transform_points(to_detail, path))
-        for path in paths
+        (sample_at(probability, path) < _LIKELY)
+        | hidden_points(detail, transform_points(to_detail, path), width_m)
+        for path, width_m in zip(paths, rough_widths_m, strict=True)
     ]
-    half_widths_m = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3).clip(1.5, 30) * grid.gsd_m
     pixel, rim, elements = grid.to_image[0, 0], seen.boundary, []
-    for path, unseen, shown_px in zip(paths, hidden, _shown_in_group(paths, hidden), strict=True):
+    for path, rough_width_m, unseen, shown_px in zip(
+        paths, rough_widths_m, hidden, _shown_in_group(paths, hidden), strict=True
+    ):
         # What shows nowhere may as well be a river or a hedge.
         if shown_px * grid.gsd_m < _SHORTEST_M:
             continue
-        rough_width_m = 1.6 * float(np.median(sample_at(half_widths_m, path)))
         width_m = measured_width_m(detail, transform_points(to_detail, path), ~unseen, rough_width_m)
         for start, stop, is_hidden in stretches(unseen, round(_SHORTEST_STRETCH_M / grid.gsd_m)):
             points = path[start : stop + 1]
@@ -59,6 +67,13 @@ def road_elements(
                     properties = {"width_m": round(width_m, 1), "observed": not is_hidden, "cut": cut}
                     elements.append(Element(part, "road", confidence, properties))
     return elements
+
+
+def _rough_widths_m(mask: np.ndarray, paths: list[np.ndarray], gsd_m: float) -> list[float]:
+    half_widths_m = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3).clip(1.5, 40) * gsd_m
+    halves_m = (float(np.median(sample_at(half_widths_m, path))) for path in paths)
+    # The network draws a road a fifth too wide, but never by more than 3 m.
+    return [max(1.6 * half_m, 2 * half_m - 3) for half_m in halves_m]
 
 
 def _confidence(mean_probability: float) -> float:
@@ -73,9 +88,7 @@ def _road_mask(probability: np.ndarray, gsd_m: float) -> np.ndarray:
         (probability > np.maximum(_LIKELY, _RIDGE_SHARE * peaks)).view(np.uint8)
     )
     mask = (np.bincount(labels[probability > _SURE], minlength=count) > 0)[labels] & (labels > 0)
-    # A car or a tree leaves a hole, which would thin to a loop.
-    _, gaps, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
-    return mask | (stats[:, cv2.CC_STAT_AREA] * gsd_m**2 < 120)[gaps]
+    return without_holes(mask, gsd_m)
 
 
 def _bridge_gaps(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> list[np.ndarray]:

@@ -8,10 +8,12 @@ const DEFAULTS = {
   right: "sar",
   building: true,
   road: true,
+  water: true,
   change: true,
+  known_building: true,
   line: false,
   drones: true,
-  confidence: 0,
+  confidence: 50,
   view: null, // Null while the map follows the whole mission.
 };
 

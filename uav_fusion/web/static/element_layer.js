@@ -15,7 +15,9 @@ const BATCH = 64;
 
 function symbolOf(element) {
   if (verdictOf(element) === "rejected") return "rejected";
-  return isInferred(element.properties) ? "inferred" : element.properties.class;
+  const { kind, status } = element.properties;
+  if (kind === "flooded") return kind;
+  return isInferred(element.properties) ? "inferred" : (status ?? element.properties.class);
 }
 
 export class ElementLayer {

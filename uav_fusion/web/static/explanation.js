@@ -9,10 +9,13 @@ export function factsOf(element) {
   const known = element.properties;
   const [first, last] = [utc(known.first_seen), utc(known.last_seen)];
   return {
+    Name: known.name,
+    "In your file": known.known_id,
     Area: area(known.area_m2),
     Length: length(known.length_m),
     Width: length(known.width_m),
-    Confidence: percent(known.confidence),
+    Confidence: known.status === "not_seen" ? null : percent(known.confidence),
+    "Second look": percent(known.second_look),
     Views: count(known.views),
     "Radar support": percent(known.radar_support) ?? (known.class === "building" ? "no radar here" : null),
     "First seen": first === last ? null : first,
@@ -28,9 +31,11 @@ export function reasonsOf({ properties: known }) {
   return [
     ...[known.reasons ?? []].flat(),
     known.class === "change" && "it differs from an earlier flight, or from the archive",
+    known.flooded && "it lies in water that was not there before",
     isInferred(known)
       ? "its surface was hidden, and the road is carried on from what was seen"
       : known.views &&
+        !known.status &&
         (known.views > 1 ? `found in ${count(known.views)} views${by}` : `found in only one view${by}`),
     known.radar_support != null && `the radar shows ${echo}`,
   ]

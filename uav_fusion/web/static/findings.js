@@ -6,11 +6,14 @@ import { isShown, mission } from "./mission.js";
 import { area, count, position, title } from "./words.js";
 
 const MAX_LISTED = 99;
+const SAME_BUILDING_M = 5;
+
+const isDamaged = (properties) => ["destroyed", "flooded"].includes(properties?.status);
 
 export const markTitle = (review) =>
   review.class_name === "mark" ? "Marked point" : `Withdrawn ${review.class_name}`;
 
-/** What the operator marked, confirmed or noted, and then the other changes. */
+/** What the operator marked, confirmed or noted, and then the other changes and damage. */
 export function findings() {
   const describe = (element, review) => {
     const { properties } = element ?? {};
@@ -21,14 +24,21 @@ export function findings() {
       name: [...parts, review?.verdict].filter(Boolean).join(", "),
       note: review?.note ?? "",
       place: element ? middle(element) : latLng([review.lon, review.lat]),
-      isChange: properties?.class === "change",
+      isChange: properties?.class === "change" || isDamaged(properties),
     };
   };
   const found = mission.reviews
     .filter(({ verdict }) => verdict !== "rejected")
     .map((review) => describe(mission.elements.get(review.element), review));
-  const changes = [...mission.elements.values()]
-    .filter((e) => e.properties.class === "change" && isShown(e) && !mission.reviewsByElement.has(e.id))
+  const all = [...mission.elements.values()];
+  const lost = all.filter((e) => e.properties.status === "destroyed" && isShown(e));
+  // A known building says more than the change in its place, and one object is listed once.
+  const isRepeat = (change) =>
+    change.properties.kind === "building_destroyed" &&
+    lost.some((known) => middle(known).distanceTo(middle(change)) < SAME_BUILDING_M);
+  const changes = all
+    .filter((e) => (e.properties.class === "change" && !isRepeat(e)) || isDamaged(e.properties))
+    .filter((e) => isShown(e) && !mission.reviewsByElement.has(e.id))
     .sort((a, b) => a.id - b.id);
   return [...found, ...changes.map((element) => describe(element))].map((finding, index) => ({
     ...finding,

@@ -10,7 +10,7 @@ import { FindingsPanel } from "./findings.js";
 import { showFleet } from "./fleet.js";
 import { Imagery } from "./imagery.js";
 import { Inspector } from "./inspector.js";
-import { buildLegend } from "./legend.js";
+import { buildLegend, showLegendFor } from "./legend.js";
 import { MapView } from "./map_view.js";
 import { applyUpdate, mission } from "./mission.js";
 import { bindPictures, showPictures } from "./pictures.js";
@@ -42,7 +42,7 @@ buildLegend();
 bindActions();
 bindPictures();
 
-onChoice(["building", "road", "change", "line", "confidence"], () => {
+onChoice(["building", "road", "water", "change", "known_building", "line", "confidence"], () => {
   elements.redraw();
   findings.show();
 });
@@ -71,6 +71,7 @@ listen({
     drones.update(update);
     if (update.totals || update.reviews) {
       showTotals();
+      showLegendFor(mission.totals);
       findings.show();
       inspector.show();
     }

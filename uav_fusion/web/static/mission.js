@@ -53,9 +53,14 @@ export function applyUpdate(update) {
 
 export const verdictOf = (element) => mission.reviewsByElement.get(element.id)?.verdict;
 
-/** The operator's word counts for more than the detector's confidence. */
+/** The operator's word counts for more than the detector's confidence. A line's is only a ranking. */
 export const isConfident = (element) =>
-  100 * element.properties.confidence >= choices.confidence || verdictOf(element) === "confirmed";
+  element.properties.class === "line" ||
+  100 * element.properties.confidence >= choices.confidence ||
+  verdictOf(element) === "confirmed";
+
+/** Whether it is more likely right than wrong, and so is in the station's totals. */
+export const isLikely = (element) => element.properties.confidence >= 0.5;
 
 export const isShown = (element) => choices[element.properties.class] && isConfident(element);
 

@@ -59,9 +59,19 @@ export function closeSheet() {
 }
 
 function fillLegend() {
-  const names = ["building", "road", "inferred", "change", "line"].filter(
-    (n) => choices[n.replace("inferred", "road")],
-  );
+  const { water_ha, flooded_ha, known_buildings: known } = mission.totals;
+  const names = Object.entries({
+    building: choices.building,
+    road: choices.road,
+    inferred: choices.road,
+    water: choices.water && water_ha,
+    change: choices.change,
+    flooded: (choices.change && flooded_ha) || (choices.known_building && known.flooded),
+    standing: choices.known_building && known.standing,
+    destroyed: choices.known_building && known.destroyed,
+    not_seen: choices.known_building && known.not_seen,
+    line: choices.line,
+  }).flatMap(([key, isDrawn]) => (isDrawn ? key : []));
   const name = (symbol) => (symbol === SYMBOLS.inferred ? "Roads inferred where hidden" : symbol.name);
   find("#sheet-legend").replaceChildren(
     ...names.map((key) => make("span", {}, swatch(SYMBOLS[key]), name(SYMBOLS[key]))),

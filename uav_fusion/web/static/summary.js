@@ -1,22 +1,26 @@
 // The mission in figures, and the state of the page.
 
 import { find, setFacts, setText } from "./dom.js";
-import { mission } from "./mission.js";
-import { area, count, length, sentence, utc } from "./words.js";
+import { isLikely, mission } from "./mission.js";
+import { area, count, hectares, length, sentence, spaced, utc } from "./words.js";
 
-/** Without what the operator has rejected. */
+/** What is likely, without what the operator has rejected, and with what they have confirmed. */
 export function headlineTotals() {
   const { totals, reviews, elements } = mission;
-  const rejected = (name) =>
-    reviews
-      .map(({ verdict, element }) => verdict === "rejected" && elements.get(element)?.properties)
-      .filter((properties) => properties?.class === name);
-  const rejectedRoad = rejected("road").reduce((sum, road) => sum + road.length_m, 0);
+  const reviewed = (name, amount = () => 1) =>
+    reviews.reduce((sum, { verdict, element: id }) => {
+      const element = elements.get(id);
+      if (element?.properties.class !== name) return sum;
+      const sign = isLikely(element) ? -(verdict === "rejected") : +(verdict === "confirmed");
+      return sum + sign * amount(element.properties);
+    }, 0);
+  const waterHa = Math.max(0, totals.water_ha + reviewed("water", (water) => water.area_m2 / 1e4));
   return {
     "Area covered": area(totals.area_m2),
-    Buildings: count(totals.buildings - rejected("building").length),
-    Roads: length(Math.max(0, totals.road_length_m - rejectedRoad)),
-    Changes: count(totals.changes - rejected("change").length),
+    Buildings: count(totals.buildings + reviewed("building")),
+    Roads: length(Math.max(0, totals.road_length_m + reviewed("road", (road) => road.length_m))),
+    Water: hectares(waterHa >= 0.005 ? waterHa : null),
+    Changes: count(totals.changes + reviewed("change")),
   };
 }
 
@@ -26,6 +30,10 @@ export function showTotals() {
   setText(find("#mission-name"), sentence(name));
   setFacts(find("#totals"), headlineTotals());
   setFacts(find("#survey"), {
+    Flooded: hectares(totals.flooded_ha || null),
+    ...Object.fromEntries(
+      Object.entries(totals.known_buildings).map(([status, n]) => [`Known, ${spaced(status)}`, count(n)]),
+    ),
     "Frames on the map": count(totals.frames_placed),
     "Refined by matching": count(totals.frames_matched),
     "Waiting to be placed": count(totals.frames_waiting),

@@ -7,11 +7,16 @@ export const INK = "#0f1c2e";
 /** In drawing order. A `cased` symbol has a dark edge, which keeps it clear on any ground. */
 export const SYMBOLS = {
   line: { name: "Lines", colour: "#ffffff", width: 1 },
+  water: { name: "Water", colour: "#4d9bff", width: 1, fill: "#2882ff55" },
   inferred: { name: "Inferred roads", colour: "#ffd60a", width: 3, cased: true, dash: [7, 6] },
   road: { name: "Roads", colour: "#ffd60a", width: 3, cased: true },
   building: { name: "Buildings", colour: "#ff5cb0", width: 1.75, cased: true, fill: "#ff3ca024" },
   rejected: { name: "Rejected", colour: "#e8ecf1", width: 1.5, dash: [2, 3], fill: "#0f1c2e77" },
   change: { name: "Changes", colour: "#00e1ff", width: 3, cased: true, fill: "#00e1ff55" },
+  flooded: { name: "Flooded", colour: "#00ffc8", width: 2, cased: true, fill: "#00ffc833" },
+  not_seen: { name: "Known, not seen", colour: "#c8c8c8", width: 1.25, fill: "#c8c8c814" },
+  standing: { name: "Known, standing", colour: "#6eff5a", width: 1.25, fill: "#6eff5a14" },
+  destroyed: { name: "Known, destroyed", colour: "#ff2d2d", width: 2.5, cased: true, fill: "#ff2d2d44" },
   selected: { colour: "#ffffff", width: 4, cased: true },
 };
 

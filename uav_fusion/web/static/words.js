@@ -13,6 +13,8 @@ export const measure = (value, unit, decimals) =>
 export const utc = known((iso) => `${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`);
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+export const spaced = (name) => String(name).replaceAll("_", " ");
+
 export const length = known((m) => {
   if (m >= 1000) return measure(m / 1000, "km", 1);
   return m > 0 && m < 1 ? measure(100 * m, "cm", m < 0.03 ? 1 : 0) : measure(m, "m", m && m < 10 ? 1 : 0);
@@ -22,6 +24,8 @@ export const area = known((m2) => {
   if (m2 >= 1e6) return measure(m2 / 1e6, "km²", 2);
   return m2 >= 1e4 ? measure(m2 / 1e4, "ha", 1) : measure(m2, "m²");
 });
+
+export const hectares = known((ha) => measure(ha, "ha", ha < 1 ? 2 : 1));
 
 export const bitRate = known((kbit) =>
   kbit < 1000 ? measure(kbit, "kbit/s") : measure(kbit / 1000, "Mbit/s", 1),
@@ -43,7 +47,8 @@ export function position(latlng) {
 /** What an element is, from its properties. */
 export function title(properties) {
   if (properties.class === "road" && isInferred(properties)) return "Inferred road";
-  return sentence(String(properties.kind ?? properties.class).replaceAll("_", " "));
+  const state = properties.flooded ? "flooded" : properties.status;
+  return sentence(spaced(properties.kind ?? properties.class)) + (state ? `, ${spaced(state)}` : "");
 }
 
 export const isInferred = (properties) => properties.observed === false;

@@ -1,78 +1,19 @@
-"""Merge roads and straight edges."""
+"""Merge straight edges."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
-import cv2
 import numpy as np
 import shapely
-from scipy import ndimage
 
 from uav_fusion.elements import Element
-from uav_fusion.mapping.merging.voting import Detections, PooledDetections, coarse_weights, group_hits, vote
-from uav_fusion.mapping.plane import Bounds, GroundGrid
-from uav_fusion.objects.roads.centre_lines import centre_lines, end_counts
-
-_ROAD_GSD_M = 0.5
-# Two views' centre lines this far to either side are one road.
-_ROAD_REACH_M = 3.0
-_SPUR_M = 6.0
-_SHORTEST_ROAD_M = 12.0
-_STEADY_POINTS = 25
+from uav_fusion.mapping.merging.voting import Detections, PooledDetections, coarse_weights, group_hits
+from uav_fusion.mapping.plane import Bounds
 
 _LINE_REACH_M = 0.75
 _LINE_SINE = np.sin(np.radians(8))
 # So many frames must look at an edge before its being in only one counts against it.
 _QUORUM = 3
 _SAR_WEIGHT = 1e-3
-
-
-def _ribbon(shapes: np.ndarray) -> np.ndarray:
-    return np.array([shapely.geometrycollections(shapes).buffer(_ROAD_REACH_M, 2)]) if len(shapes) else shapes
-
-
-def _all_roads(voter: Detections) -> np.ndarray:
-    return _ribbon(voter.shapes)
-
-
-def _observed_roads(voter: Detections) -> np.ndarray:
-    return _ribbon(voter.shapes[[road.properties.get("observed") is not False for road in voter.elements]])
-
-
-def merge_roads(voters: Sequence[Detections], cell: Bounds, window: Bounds) -> list[Element]:
-    """The middle lines of the voted roads, split at junctions, where they pass from sight, and at `cell`."""
-    if not any(voter.elements for voter in voters):
-        return []
-    grid, pooled = GroundGrid.around(window, _ROAD_GSD_M), PooledDetections(voters)
-    mask, observed = vote(voters, grid, _all_roads, _observed_roads)
-    # A speck that lost the vote would be thinned to a loop.
-    mask = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
-    paths = centre_lines(mask, _SPUR_M / grid.gsd_m)
-    ends, roads = end_counts(paths), []
-    for path in paths:
-        if ends[tuple(path[0])] == ends[tuple(path[-1])] == 1 and len(path) * grid.gsd_m < _SHORTEST_ROAD_M:
-            continue
-        for stretch, is_observed in _stretches(path, observed):
-            whole = shapely.LineString(grid.to_metres(stretch)).simplify(0.4)
-            for line in shapely.get_parts(shapely.clip_by_rect(whole, *cell)):
-                probes = shapely.line_interpolate_point(line, (0.25, 0.5, 0.75), normalized=True)
-                if len(near := np.sort(pooled.tree.query(probes, "dwithin", _ROAD_REACH_M)[1])):
-                    confidence, history = pooled.summary(near)
-                    usual = pooled.elements[np.bincount(near).argmax()].properties
-                    widths = [pooled.elements[index].properties.get("width_m") for index in near]
-                    measures = {"observed": is_observed, "length_m": round(line.length, 1)}
-                    if widths := [width for width in widths if isinstance(width, int | float)]:
-                        measures["width_m"] = round(float(np.median(widths)), 1)
-                    kept = {name: value for name, value in usual.items() if name != "cut"}
-                    roads.append(Element(line, "road", confidence, {**kept, **measures, **history}))
-    return roads
-
-
-def _stretches(path: np.ndarray, observed: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
-    seen = ndimage.map_coordinates(observed.view(np.uint8), path.T[::-1], order=0, mode="nearest")
-    steady = ndimage.median_filter(seen, _STEADY_POINTS, mode="mirror")
-    cuts = [0, *(np.flatnonzero(np.diff(steady[:-1])) + 1), len(path) - 1]
-    return ((path[start : stop + 1], bool(steady[start])) for start, stop in pairwise(cuts))
 
 
 def _best_seen(
