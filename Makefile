@@ -2,14 +2,17 @@ PYTHON ?= python3
 JOBS ?= 2
 SETUP := setup.py scripts/make_venv.py $(wildcard requirements/*.txt)
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-installs lint benchmarks
 
 demo: .venv/.installed
 	.venv/bin/uav-fusion demo $(ARGS)
 
 # A sourced ROS brings pytest plugins that fail under a current pytest.
 test: .venv/.installed-dev
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv/bin/python -m pytest -p xdist -n $(JOBS) --dist worksteal $(ARGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv/bin/python -m pytest -p xdist -n $(JOBS) --dist worksteal -m 'not installs' $(ARGS)
+
+test-installs: .venv/.installed-dev
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv/bin/python -m pytest -m installs $(ARGS)
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

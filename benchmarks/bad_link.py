@@ -75,6 +75,7 @@ class Fleet:
             words += [] if self.network.conditions.multicast else ["-p", f"peers:=['{ground.address}']"]
         else:
             words = [name, "--ros-args", "-p", f"mission_dir:={self.folder / 'mission'}"]
+            words += ["-p", "second_look:=false"]
         host = self.network.hosts.get(name, ground)
         self.processes[name] = host.python("-m", "uav_fusion", *words, log=self.folder / f"{name}.log")
 

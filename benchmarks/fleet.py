@@ -139,7 +139,9 @@ def main() -> None:
         for count, rate_hz in RUNS:
             with tempfile.TemporaryDirectory() as mission, NodeProcesses(log_level="warn") as nodes:
                 nodes.start(NodePlan("fuser", "", {}))
-                nodes.start(NodePlan("station", "", {"mission_dir": mission, "port": port}))
+                nodes.start(
+                    NodePlan("station", "", {"mission_dir": mission, "port": port, "second_look": False})
+                )
                 figures = measure(rclpy, drones[:count], rate_hz, nodes, port)
             print(
                 f"{count} drones at {rate_hz} Hz:",

@@ -68,16 +68,33 @@ def test_a_new_house_has_appeared():
     assert iou(found.mask, mask_of([a_house()], SIZE)) > 0.7
 
 
-def test_a_flood_is_an_area_and_covers_the_road_in_it():
+def test_a_flood_is_called_one_and_covers_the_road_in_it():
     picture, gsd_m, buildings, _ = streets()
     flood = shapely.Point(270, 260).buffer(95)
     after = np.where(buildings[..., None], picture, painted(flood, (150, 115, 70), 1))
     found = changes(picture, relit(after), gsd_m)
-    assert set(kinds(found)) == {"area_changed", "road_covered"}
+    assert set(kinds(found)) == {"flooded", "road_covered"}
+    assert all(each.properties["flooded"] for each in found.elements if not each.shape.area)
     assert all(flood.buffer(10).contains(element.shape) for element in found.elements)
     assert sum(element.shape.area for element in found.elements) > 0.6 * flood.area
     assert sum(e.shape.length for e in found.elements if not e.shape.area) == pytest.approx(190, rel=0.25)
     assert not found.mask.any()
+
+
+def test_other_ground_with_a_new_colour_and_texture_is_a_changed_area():
+    picture, gsd_m, buildings, _ = streets()
+    burn = shapely.Point(270, 260).buffer(95)
+    after = np.where(buildings[..., None], picture, painted(burn, (150, 70, 50), 25))
+    (area,) = (each for each in changes(picture, after, gsd_m, align="never").elements if each.shape.area)
+    assert area.properties["kind"] == "area_changed"
+    assert area.shape.intersection(burn).area > 0.6 * burn.area
+
+
+def test_a_building_that_one_date_saw_only_in_part_is_no_change():
+    picture, gsd_m, *_ = streets()
+    after = without_a_house()
+    after[:, round(a_house().bounds[2]) - 1 :] = 0
+    assert changes(picture, after, gsd_m, align="never").elements == []
 
 
 def test_a_clouds_shadow_is_no_change():

@@ -49,7 +49,10 @@ def test_any_format_and_projection_gives_the_same_building(tmp_path, name):
 def test_geojson_from_notepad_with_other_things_in_it(tmp_path):
     bow_tie = shapely.Polygon([(11, 47), (11.001, 47.001), (11.001, 47), (11, 47.001)])
     text = geojson(
-        (HOUSE.centroid, {}), (None, {}), (shapely.force_3d(HOUSE, 500), {"@id": "way/7"}), (bow_tie, {})
+        (HOUSE.centroid, {}),
+        (HOUSE.boundary, {}),
+        (shapely.force_3d(HOUSE, 500), {"@id": "way/7"}),
+        (bow_tie, {}),
     )
     (tmp_path / "known.json").write_text(text, "utf-8-sig", newline="\r\n")
     house, mended = read_known_buildings(tmp_path / "known.json")
@@ -74,6 +77,7 @@ def test_of_several_layers_or_classes_the_buildings_are_taken(tmp_path):
     [
         ("", "cannot be read"),
         (geojson((HOUSE, {}))[:-20], "cannot be read"),
+        (geojson((HOUSE, {}), (None, {})), "feature 1 of .* has no shape"),
         (geojson(), "holds no polygons"),
         (geojson((HOUSE.centroid, {})), "not points or lines"),
         (geojson((shapely.box(28, 113, 28.1, 113.1), {})), "longitude comes first"),

@@ -80,7 +80,7 @@ def test_a_bad_message_is_counted_and_the_next_is_processed(drones):
     assert drone.feed(raw(IMAGE, stamp_s=0))["used"] == 1
     assert (drone.collections[0]["stamp"], drone.collections[0]["searched"]) == (
         42,
-        ["line", "building", "road"],
+        ["line", "building", "road", "water"],
     )
 
 

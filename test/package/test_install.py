@@ -13,7 +13,7 @@ import cv2
 import pytest
 from scenes import blocks, error_px, radar_of, turn
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.installs]
 
 ROOT = Path(__file__).parents[2]
 # With these set, another environment's Python would use this one's ROS.

@@ -38,6 +38,8 @@ def read_known_buildings(path: Path) -> list[Element]:
         raise InputError(f"{path} has over {MAX_FEATURES:,} features; cut it to the area that is flown")
     fields = {name.lower(): column for name, column in zip(about["fields"], columns, strict=True)}
     shapes = shapely.from_wkb(wkbs, on_invalid="fix")
+    if len(shapeless := numbers[shapely.is_missing(shapes)]):
+        raise InputError(f"feature {shapeless[0]} of {path} has no shape that can be read; mend or remove it")
     chosen = np.isin(shapely.get_type_id(shapes), _POLYGON_TYPES) & (shapely.length(shapes) > 0)
     # One of our own maps holds water and changes too.
     if "building" in (classes := fields.get("class", np.array([]))).tolist():

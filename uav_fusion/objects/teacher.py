@@ -61,7 +61,7 @@ def load_teacher(backbone_dir: str = "", on_fetch: Callable[[str], None] | None 
     """
     if backbone_dir:
         return Teacher(Path(backbone_dir).expanduser() / _WEIGHTS_FILE)
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+    from huggingface_hub import get_hf_file_metadata, hf_hub_download, hf_hub_url, try_to_load_from_cache
 
     if isinstance(cached := try_to_load_from_cache(BACKBONE, _WEIGHTS_FILE), str):
         return Teacher(Path(cached))
@@ -69,6 +69,8 @@ def load_teacher(backbone_dir: str = "", on_fetch: Callable[[str], None] | None 
         raise BackboneMissingError(f"{BACKBONE} is not on this computer; `uav-fusion doctor` fetches it")
     on_fetch(f"fetching {BACKBONE} (88 MB, once) from Hugging Face, for the second look")
     try:
+        # The download would try again for half a minute, which is no use in the field.
+        get_hf_file_metadata(hf_hub_url(BACKBONE, _WEIGHTS_FILE), timeout=10)
         fetched = hf_hub_download(BACKBONE, _WEIGHTS_FILE)
     except Exception as error:  # The hub's errors and its HTTP library's share no narrower base.
         cause = str(error).partition(". ")[0].strip()

@@ -76,10 +76,10 @@ def squareness(gradients: np.ndarray) -> float:
 
 def _verdict(area_m2: float, signs: _Signs) -> tuple[str, float, str]:
     if signs.wet > 0.3:
-        return "flooded", 0.5 + signs.wet / 2, "water stands around it"
+        return "flooded", 0.5 + 0.4 * signs.wet, "water stands around it"
     # The less sure the roof, the squarer it has to be.
     if signs.roof > 0.3 and signs.squareness > max(_SQUARE, (1 - signs.roof) / 2):
-        return "standing", 0.5 + signs.roof / 2, "its roof shows, with edges at right angles"
+        return "standing", 0.5 + 0.45 * signs.roof, "its roof shows, with edges at right angles"
     if signs.seen < 0.95:
         return "not_seen", 1, "no camera has looked at all of it"
     if signs.hidden > 0.4:

@@ -19,6 +19,8 @@ from uav_fusion.objects.shapes import with_properties
 # Two views' centre lines this far to either side are one road.
 _ROAD_REACH_M = 3.0
 _SPUR_M = 6.0
+# A larger hole in the ribbons is a traffic island.
+_HOLE_M2 = 30.0
 _SHORTEST_ROAD_M = 12.0
 _STEADY_POINTS = 25
 # The second look misses more tracks than the drones do, so it counts for less than they.
@@ -57,6 +59,7 @@ def merge_roads(cell: Bounds, evidence: Evidence) -> list[Element]:
     mask, observed, look = _surfaces(voters, evidence)
     paths, pooled = centre_lines(mask, _SPUR_M / grid.gsd_m), PooledDetections(voters)
     widths_m = 2 * grid.gsd_m * cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 5)
+    seen = shapely.union_all([voter.frame.footprint for voter in voters]) & shapely.box(*cell)
     ends, roads = end_counts(paths), []
     for path in paths:
         if ends[tuple(path[0])] == ends[tuple(path[-1])] == 1 and len(path) * grid.gsd_m < _SHORTEST_ROAD_M:
@@ -66,7 +69,7 @@ def merge_roads(cell: Bounds, evidence: Evidence) -> list[Element]:
                 _straighten_end(arm, round(np.median(sample_at(widths_m, path)) / grid.gsd_m))
         for stretch, is_observed in _stretches(path, observed):
             whole = shapely.LineString(grid.to_metres(stretch)).simplify(0.4)
-            for line in shapely.get_parts(shapely.clip_by_rect(whole, *cell)):
+            for line in filter(shapely.length, shapely.get_parts(whole & seen)):
                 pixels = grid.to_pixels(shapely.get_coordinates(line.segmentize(1)))
                 width_m, chance = (
                     float(np.median(sample_at(widths_m, pixels))),
@@ -97,7 +100,7 @@ def _surfaces(voters: Sequence[Detections], evidence: Evidence) -> tuple[np.ndar
         won |= own
     # A speck that lost the vote would be thinned to a loop.
     mask = cv2.morphologyEx(won[0].view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8)).view(bool)
-    return without_holes(mask, grid.gsd_m), won[1], highest
+    return without_holes(mask, _HOLE_M2 / grid.gsd_m**2), won[1], highest
 
 
 def _described(

@@ -30,10 +30,10 @@ def centre_lines(mask: np.ndarray, spur_px: float) -> list[np.ndarray]:
     return _straighten_junctions([_smooth(path) - 1 for path in paths])
 
 
-def without_holes(mask: np.ndarray, gsd_m: float) -> np.ndarray:
+def without_holes(mask: np.ndarray, largest_px: float) -> np.ndarray:
     """A car or a tree leaves a hole in a road, which would thin to a loop."""
     _, gaps, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
-    return mask | (stats[:, cv2.CC_STAT_AREA] * gsd_m**2 < 120)[gaps]
+    return mask | (stats[:, cv2.CC_STAT_AREA] < largest_px)[gaps]
 
 
 @kernel

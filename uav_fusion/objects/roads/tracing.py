@@ -24,6 +24,7 @@ from uav_fusion.objects.roads.surface import hidden_points, measured_width_m, sa
 _SURE, _LIKELY, _POSSIBLE = 0.5, 0.25, 0.02
 _RIDGE_PX, _RIDGE_SHARE = 15, 0.5
 _SPUR_M = 8.0
+_HOLE_M2 = 120.0
 _SHORTEST_M = 25.0
 _LONGEST_GAP_M = 30.0
 _RUN_OUT_M = 24.0
@@ -88,7 +89,7 @@ def _road_mask(probability: np.ndarray, gsd_m: float) -> np.ndarray:
         (probability > np.maximum(_LIKELY, _RIDGE_SHARE * peaks)).view(np.uint8)
     )
     mask = (np.bincount(labels[probability > _SURE], minlength=count) > 0)[labels] & (labels > 0)
-    return without_holes(mask, gsd_m)
+    return without_holes(mask, _HOLE_M2 / gsd_m**2)
 
 
 def _bridge_gaps(paths: list[np.ndarray], probability: np.ndarray, gsd_m: float) -> list[np.ndarray]:
