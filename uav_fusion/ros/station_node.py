@@ -28,8 +28,7 @@ class StationNode(BaseNode[StationSettings]):
     def __init__(self) -> None:
         super().__init__("station", StationSettings)
         settings = self.settings
-        teacher, second_look = teacher_for(settings)
-        _log.info("%s", second_look)
+        teacher, self._second_look = teacher_for(settings)
         mission = Mission(
             Path(settings.mission_dir).expanduser(), settings.part(MappingSettings), teacher=teacher
         )
@@ -53,6 +52,7 @@ class StationNode(BaseNode[StationSettings]):
         self.listen(CompressedImage, fused, lambda m: station.live.on_fused(bytes(m.data)))
         self.every(_STATUS_PERIOD_S, self._print_status)
         _log.info("the mission is in %s, and its page at %s", station.mission.folder, self._server.url)
+        _log.info("%s", self._second_look)
 
     def retune(self, settings: StationSettings) -> None:
         super().retune(settings)
