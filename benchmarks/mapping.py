@@ -182,9 +182,10 @@ def scale(data: Path) -> None:
                 for row in range(rows)
             ]
         )
+        flags = "--flight-height-m", plan.height_m, "--no-second-look"
         with scratch_folder() as folder:
             count = len(plan.fly(picture, {folder / "alpha": (0, 0)}))
-            make_map("patchwork", count, folder / "out", folder / "alpha", "--flight-height-m", plan.height_m)
+            make_map("patchwork", count, folder / "out", folder / "alpha", *flags)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def cores(data: Path) -> None:
     for number, frame in enumerate(drone_frames(data, 72)):
         write_image(frames[2 * number], frame)
         write_image(frames[2 * number + 1], frame[::-1].copy())
-    commands = {"detect": (*frames, "--gsd", GSD_M), "map": (data / "dev/flights/seneca",)}
+    commands = {"detect": (*frames, "--gsd", GSD_M), "map": (data / "dev/flights/seneca", "--no-second-look")}
     for name, words in commands.items():
         seconds, folders = [], [scratch / f"{name}{count}" for count in (1, 2)]
         for count, out in enumerate(folders, 1):
