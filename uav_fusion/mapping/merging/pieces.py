@@ -8,7 +8,7 @@ import shapely
 
 from uav_fusion.elements import Element, shapes_of
 from uav_fusion.mapping.plane import Bounds, Square
-from uav_fusion.objects.roads.centre_lines import group_labels
+from uav_fusion.objects.roads.centre_lines import linked_groups
 from uav_fusion.objects.shapes import with_properties
 
 # Two cells may end one covered road this far apart.
@@ -38,8 +38,7 @@ def join_pieces(pieces: Sequence[tuple[Square, Element]]) -> list[Element]:
     elements = [element for _, element in pieces]
     pairs = shapely.STRtree(shapes_of(elements)).query(shapes_of(elements), "dwithin", _ROAD_GAP_M).T
     same = np.array([pair for pair in pairs if _are_one(*(pieces[index] for index in pair))], int)
-    labels = group_labels(len(pieces), *same.reshape(-1, 2).T)
-    groups = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+    groups = linked_groups(len(pieces), *same.reshape(-1, 2).T)
     return [_joined([elements[index] for index in group]) for group in groups]
 
 

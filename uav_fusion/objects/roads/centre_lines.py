@@ -93,6 +93,14 @@ def group_labels(count: int, one: ArrayLike, other: ArrayLike) -> np.ndarray:
     return connected_components(coo_matrix((np.ones(np.size(one)), (one, other)), (count, count)), False)[1]
 
 
+def linked_groups(count: int, one: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
+    """The connected groups of 0..count-1, given the pairs that are linked."""
+    if not count:
+        return []
+    labels = group_labels(count, one, other)
+    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+
+
 def _prune_spurs(paths: list[np.ndarray], half_width: np.ndarray, spur_px: float) -> list[np.ndarray]:
     counts = end_counts(paths)
 

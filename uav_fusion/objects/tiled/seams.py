@@ -10,7 +10,7 @@ import shapely
 
 from uav_fusion.elements import Element, shapes_of
 from uav_fusion.imaging.windows import PixelBox, Window
-from uav_fusion.objects.roads.centre_lines import group_labels
+from uav_fusion.objects.roads.centre_lines import linked_groups
 from uav_fusion.objects.shapes import frame_box, polygon_parts, with_properties
 
 # How far apart two windows may place one thing, in the pixels that the search works in.
@@ -70,7 +70,7 @@ class Seams:
         shared = shapely.area(shapely.intersection(shapes[one], shapes[other]))
         partial = np.array([not piece.whole for piece in pieces])
         same = shared > np.where(partial[one] & partial[other], 0, 0.3) * np.minimum(areas[one], areas[other])
-        for members in _groups(len(pieces), one[same], other[same]):
+        for members in linked_groups(len(pieces), one[same], other[same]):
             group = [pieces[index] for index in members]
             owned = [piece.element.shape.intersection(self._area(piece.window.core, 0)) for piece in group]
             best = group[int(np.argmax(shapely.area(owned)))]
@@ -92,7 +92,7 @@ class Seams:
             for end in (0, -1):
                 ends[part.element.shape.coords[end]].append(index)
         pairs = np.array([pair for pair in ends.values() if _continue(*(parts[i] for i in pair))], int)
-        for members in _groups(len(parts), *pairs.reshape(-1, 2).T):
+        for members in linked_groups(len(parts), *pairs.reshape(-1, 2).T):
             elements = [parts[index].element for index in members]
             longest = max(elements, key=lambda element: element.shape.length)
             merged = shapely.line_merge(shapely.MultiLineString([element.shape for element in elements]))
@@ -147,11 +147,3 @@ def _continue(*pieces: _Piece) -> bool:
     return (
         len(pieces) == len(windows) == 2 and len({p.element.properties.get("observed") for p in pieces}) == 1
     )
-
-
-def _groups(count: int, one: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
-    """The connected groups of 0..count-1, given the pairs that are linked."""
-    if not count:
-        return []
-    labels = group_labels(count, one, other)
-    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
