@@ -30,7 +30,8 @@ class Pose:
     """A camera `height_m` above the ground (None if unknown) at (`lon`, `lat`).
 
     `rotation` is 3×3 from the optical frame to east-north-up. `told` names what was measured and not
-    assumed, among "height", "heading" and "tilt".
+    assumed, among "height", "heading" and "tilt". `altitude_m` is the GNSS altitude, above its `datum` if
+    that is known. `sigmas_m` are the fix's standard deviations, along a level axis and upwards, if it gives any.
     """
 
     lon: float
@@ -38,6 +39,9 @@ class Pose:
     height_m: float | None
     rotation: np.ndarray = field(default_factory=camera_rotation)
     told: frozenset[str] = _MEASURABLE
+    altitude_m: float | None = None
+    datum: str = ""
+    sigmas_m: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         rotation = np.array(self.rotation, float)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -129,14 +129,24 @@ class CameraView(View):
         return CameraView(self.camera, dataclasses.replace(self.pose, **changes))
 
 
+class RadarTrack(NamedTuple):
+    """The level, straight line that a radar flew: a point on it, and its heading."""
+
+    lon: float
+    lat: float
+    height_m: float
+    heading_deg: float
+
+
 class GroundView(View):
     """An image already on the ground, given by the 4×2 (longitude, latitude) of its outer `corners`.
 
-    Their order is top left, bottom left, bottom right, top right.
+    Their order is top left, bottom left, bottom right, top right. A radar image with a `track` was laid on
+    level ground by its ranges. Any other is taken to be corrected for the terrain.
     """
 
-    def __init__(self, size: tuple[int, int], corners: ArrayLike) -> None:
-        self.size = checked_size(size)
+    def __init__(self, size: tuple[int, int], corners: ArrayLike, track: RadarTrack | None = None) -> None:
+        self.size, self.track = checked_size(size), track
         self.corners = np.array(corners, float)
         if self.corners.shape != (4, 2) or not (np.abs(self.corners) <= (360, 90)).all():
             raise InputError("a footprint needs four corners, each a longitude and a latitude in degrees")
