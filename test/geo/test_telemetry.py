@@ -225,3 +225,25 @@ def test_reflectors_in_a_range_image_land_where_they_stand(side, sign, kind, nea
 def test_a_range_image_that_never_reaches_the_ground_is_refused():
     telemetry = report(calibrated(sar_range_spacing_m=0.1), ns(0))
     assert "sar_near_range_m" in telemetry.sar_view(ns(0), SAR)[2]
+
+
+def test_the_altitude_is_interpolated_and_the_worse_accuracy_kept():
+    telemetry = report(report(calibrated(), ns(0)), ns(1))
+    telemetry.add_fix(ns(0), HOME.lon, HOME.lat, 2, 600, np.diag([0.01, 0.07, 0.09]).ravel())
+    telemetry.add_fix(ns(1), HOME.lon, HOME.lat, 0, 604, np.diag([4, 4, 9]).ravel())
+    pose = telemetry.optical_view(ns(0.25), SIZE)[0].pose
+    assert (pose.altitude_m, pose.datum, pose.sigmas_m) == (601, "ellipsoid", (2, 3))
+    assert telemetry.optical_view(ns(0), SIZE)[0].pose.sigmas_m == pytest.approx((0.2, 0.3))
+
+
+@pytest.mark.parametrize(("altitude_m", "variance_m2"), [(np.nan, 0), (0, -1), (np.inf, np.nan), (1e9, 1e13)])
+def test_a_fix_with_no_altitude_or_accuracy_still_places_a_frame(altitude_m, variance_m2):
+    telemetry = report(calibrated(), ns(0))
+    telemetry.add_fix(ns(0), HOME.lon, HOME.lat, 0, altitude_m, [variance_m2] * 9)
+    pose = telemetry.optical_view(ns(0), SIZE)[0].pose
+    assert (pose.altitude_m, pose.datum, pose.sigmas_m) == (None, "", None)
+
+
+def test_a_projected_radar_frame_knows_its_track():
+    telemetry = report(calibrated(sar_range_spacing_m=0.5, sar_near_range_m=150), ns(0), heading_deg=30)
+    assert telemetry.sar_view(ns(0), SAR)[1].track == pytest.approx((HOME.lon, HOME.lat, 100, 30))

@@ -18,6 +18,7 @@ from uav_fusion.geo import (
     transform_between,
     view_from_dict,
 )
+from uav_fusion.geo.views import RadarTrack
 
 BORDERS = [(12.0, 47.0), (30.0, 0.0), (180.0, -16.8), (-179.9999, 66.0), (15.0, 89.9)]
 BARREL = Camera.from_info(*SIZE, K, [-0.1, 0.02, 0.001, 0, 0])
@@ -146,3 +147,29 @@ def test_rubbish_in_a_stored_view_is_refused_or_harmless(view):
 def test_corners_out_of_order_are_refused():
     with pytest.raises(InputError, match="go round"):
         GroundView(SIZE, HOME.to_lonlat(NORTH_UP[[0, 2, 1, 3]]))
+
+
+def test_altitude_accuracy_and_track_are_stored_only_when_known():
+    plain = view_at()
+    assert not {"altitude_m", "datum", "sigmas_m"} & plain.to_dict().keys()
+    told = plain.with_pose(altitude_m=-6.5, datum="sea level", sigmas_m=np.float32([0.25, 0.5]))
+    pose = view_from_dict(json.loads(json.dumps(told.to_dict()))).pose
+    assert (pose.altitude_m, pose.datum, pose.sigmas_m) == (-6.5, "sea level", (0.25, 0.5))
+    assert "track" not in GroundView(SIZE, plain.footprint()).to_dict()
+    radar = GroundView(SIZE, plain.footprint(), RadarTrack(11.5, 47.3, 120, 35))
+    assert view_from_dict(json.loads(json.dumps(radar.to_dict()))).track == (11.5, 47.3, 120, 35)
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"altitude_m": np.nan},
+        {"datum": "moon"},
+        *({"sigmas_m": sigmas} for sigmas in ([0, 1], [1, np.inf], [1], "12", 3)),
+        *({"track": track} for track in ([11, 47, 0, 0], [11, 47, 100, np.nan], [11, 97, 100, 0], [11], 3)),
+    ],
+)
+def test_an_impossible_altitude_accuracy_or_track_is_refused(members):
+    view = GroundView(SIZE, view_at().footprint()) if "track" in members else view_at()
+    with pytest.raises(InputError):
+        view_from_dict(view.to_dict() | members)

@@ -178,3 +178,12 @@ def test_no_real_frame_is_taken_for_blurred(dev_data, flight):
     frames = [cv2.imread(str(path), cv2.IMREAD_REDUCED_GRAYSCALE_2) for path in paths]
     assert not any(watch.is_blurred(frame, t * 10**9) for t, frame in enumerate(frames))
     assert watch.is_blurred(cv2.GaussianBlur(frames[-1], (0, 0), 4), 0)
+
+
+@pytest.mark.parametrize(("covariance_type", "sigmas_m"), [(0, None), (2, (2, 3))])
+def test_a_fix_brings_its_altitude_and_any_known_covariance(covariance_type, sigmas_m):
+    telemetry = base_telemetry(1)
+    telemetry["gps/fix"].position_covariance = np.diag([4.0, 4, 9]).ravel()
+    telemetry["gps/fix"].position_covariance_type = covariance_type
+    pose = taken_in(raw(IMAGE), telemetry=telemetry).info.view.pose
+    assert (pose.altitude_m, pose.datum, pose.sigmas_m) == (635, "ellipsoid", sigmas_m)

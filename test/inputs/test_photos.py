@@ -154,3 +154,44 @@ def test_any_tags_give_a_view_or_an_input_error(tmp_path):
 def test_real_photos(dev_data, flight, focal_px, told):
     view = photos_in(dev_data / "flights" / flight).photos[0].info.view
     assert (view.camera.fx, sorted(view.pose.told)) == (pytest.approx(focal_px, abs=1), told.split())
+
+
+RTK = {"RtkFlag": 50, "RtkStdLon": 0.01, "RtkStdLat": 0.07, "RtkStdHgt": 0.08, "AbsoluteAltitude": "+186.57"}
+
+
+@pytest.mark.parametrize(
+    ("xmp", "gps", "expected"),
+    [
+        ({}, {}, (None, "", None)),
+        ({}, {5: b"\1", 6: 6.5, 31: 4.0}, (-6.5, "", (4, 8))),
+        ({}, {5: b"\0", 6: 0.0, 31: 0.0}, (None, "", None)),
+        (RTK, {6: 186.0}, (186.57, "", pytest.approx((0.05, 0.08)))),
+        (RTK | {"RtkFlag": 0}, {6: 186.0}, (186, "", None)),
+        (RTK | {"RtkStdLon": 0, "RtkStdLat": 0}, {}, (186.57, "", None)),
+        (
+            {"Camera:GPSXYAccuracy": "3/100", "Camera:GPSZAccuracy": 0.05, "Camera:VertCS": "ellipsoidal"},
+            {6: 410.25},
+            (410.25, "ellipsoid", (0.03, 0.05)),
+        ),
+        ({"Camera:GPSXYAccuracy": 4294967}, {}, (None, "", None)),
+    ],
+)
+def test_altitude_and_accuracy(tmp_path, xmp, gps, expected):
+    pose = read_tags(save_photo(tmp_path / "a.jpg", GREY, HERE, xmp, gps=gps)).view.pose
+    assert (pose.altitude_m, pose.datum, pose.sigmas_m) == expected
+
+
+@pytest.mark.parametrize(("rtk", "lat"), [(RTK, 47.27000123), ({}, 47.27)])
+def test_the_xmp_position_is_preferred_with_rtk(tmp_path, rtk, lat):
+    xmp = rtk | {"GpsLatitude": 47.27000123, "GpsLongtitude": 11.39}
+    assert read_tags(save_photo(tmp_path / "a.jpg", GREY, HERE, xmp)).view.pose.lat == pytest.approx(
+        lat, abs=1e-9
+    )
+
+
+def test_real_altitudes_and_accuracies(dev_data):
+    pose = read_tags(dev_data / "surveys/tuniu/100_0005_0018.jpg").view.pose
+    assert (pose.lat, pose.altitude_m) == (24.68027804, 186.57)
+    assert pose.sigmas_m == pytest.approx((0.0095, 0.0238), abs=1e-4)
+    pose = read_tags(dev_data / "surveys/sheffield_cross/DJI_0065.jpg").view.pose
+    assert (pose.altitude_m, pose.sigmas_m) == (pytest.approx(-6, abs=2), None)

@@ -166,8 +166,8 @@ def iou(first, second):
     return first.intersection(second).area / first.union(second).area
 
 
-def save_photo(path, image, lonlat=None, xmp=None, exif=None, top=None, second=0):
-    """Its focal length is 250 px at 320×240. `xmp` holds DJI's tags; `exif` and `top` are by number."""
+def save_photo(path, image, lonlat=None, xmp=None, exif=None, top=None, second=0, gps=None):
+    """Its focal length is 250 px at 320×240. `xmp` holds DJI's tags; the others are by number."""
     tags = Image.Exif()
     tags.update(top or {})
     tags[0x8769] = {
@@ -188,7 +188,9 @@ def save_photo(path, image, lonlat=None, xmp=None, exif=None, top=None, second=0
             (float(int(abs(v))), float(int(abs(v) * 60 % 60)), round(abs(v) * 3600 % 60, 4))
             for v in map(float, lonlat)
         )
-        tags[0x8825] = {1: "NS"[int(lonlat[1] < 0)], 2: lat, 3: "EW"[int(lonlat[0] < 0)], 4: lon}
+        tags[0x8825] = {1: "NS"[int(lonlat[1] < 0)], 2: lat, 3: "EW"[int(lonlat[0] < 0)], 4: lon} | (
+            gps or {}
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     Image.fromarray(image).save(path, "JPEG", quality=92, exif=tags)
     if xmp:

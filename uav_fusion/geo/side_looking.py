@@ -7,7 +7,7 @@ import numpy as np
 from uav_fusion.errors import InputError
 from uav_fusion.geo.local_frame import LocalFrame
 from uav_fusion.geo.pose import Pose
-from uav_fusion.geo.views import MIN_HEIGHT_M, GroundView
+from uav_fusion.geo.views import MIN_HEIGHT_M, GroundView, RadarTrack
 from uav_fusion.settings.geometry import GeometrySettings
 
 
@@ -49,4 +49,5 @@ def to_ground_range(
     ahead_m = length_m / 2
     corners = np.array([[left_m, ahead_m], [left_m, -ahead_m], [right_m, -ahead_m], [right_m, ahead_m]])
     lonlat = LocalFrame(pose.lon, pose.lat).to_lonlat(corners @ [[cosine, -sine], [sine, cosine]])
-    return image[np.ix_(picked_rows[::-1], picked_columns.clip(0, columns - 1))], GroundView(size, lonlat)
+    view = GroundView(size, lonlat, RadarTrack(pose.lon, pose.lat, pose.height_m, pose.heading_deg))
+    return image[np.ix_(picked_rows[::-1], picked_columns.clip(0, columns - 1))], view

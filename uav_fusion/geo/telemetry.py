@@ -4,7 +4,7 @@ import json
 import math
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from uav_fusion.errors import InputError
 from uav_fusion.geo.camera import Camera
 from uav_fusion.geo.local_frame import METRES_PER_DEGREE, fix_problem
-from uav_fusion.geo.pose import OPTICAL_TO_FLU, Pose, camera_rotation
+from uav_fusion.geo.pose import OPTICAL_TO_FLU, Pose, believable_altitude, believable_sigmas, camera_rotation
 from uav_fusion.geo.side_looking import to_ground_range
 from uav_fusion.geo.timeline import Timeline
 from uav_fusion.geo.views import MIN_HEIGHT_M, CameraView, GroundView, View
@@ -37,6 +37,12 @@ def footprint_json(stamp_ns: int, corners: ArrayLike) -> str:
     )
 
 
+class _Fix(NamedTuple):
+    lonlat: np.ndarray
+    altitude_m: float | None
+    sigmas_m: tuple[float, float] | None
+
+
 class Telemetry:
     """One drone's recent telemetry. Any thread may add to it or ask it.
 
@@ -47,7 +53,7 @@ class Telemetry:
     def __init__(self, settings: GeometrySettings | None = None) -> None:
         self.settings = settings = settings or GeometrySettings()
         self._lock = threading.Lock()
-        self._fixes = Timeline(settings.fix_topic, _blend_lonlat)
+        self._fixes = Timeline(settings.fix_topic, _blend_fixes)
         self._attitudes = Timeline(settings.attitude_topic, _blend_quaternions)
         self._gimbal = Timeline(settings.gimbal_topic, _blend_quaternions)
         self._heights = Timeline(settings.altitude_topic, _blend_heights)
@@ -62,10 +68,19 @@ class Telemetry:
         self._previous_fix: tuple[int, np.ndarray] | None = None
         self._trusted_fix: tuple[int, np.ndarray] | None = None
 
-    def add_fix(self, stamp_ns: int, lon: float, lat: float, status: int = 0) -> None:
-        """A NavSatFix. Its altitude is left out: an ellipsoid height does not say where the ground is."""
+    def add_fix(
+        self,
+        stamp_ns: int,
+        lon: float,
+        lat: float,
+        status: int = 0,
+        altitude_m: float | None = None,
+        covariance_m2: Sequence[float] | None = None,
+    ) -> None:
+        """A NavSatFix: its altitude above the ellipsoid, and its 9 covariances unless their type is unknown."""
         fault = "the GPS has no fix" if status == _NO_FIX else fix_problem(lon, lat)
         fix = stamp_ns, np.array([lon, lat], float)
+        value = _Fix(fix[1], believable_altitude(altitude_m), _sigmas_m(covariance_m2))
         with self._lock:
             if not fault:
                 # A leap is believed once the next fix agrees with it.
@@ -74,7 +89,7 @@ class Telemetry:
                 else:
                     fault = "the GPS position leapt further than a drone can fly"
                 self._previous_fix = fix
-            self._fixes.add(stamp_ns, fault or fix[1])
+            self._fixes.add(stamp_ns, fault or value)
             self._clock_ns = stamp_ns
 
     def add_attitude(self, stamp_ns: int, quaternion: Sequence[float], known: bool = True) -> None:
@@ -128,9 +143,11 @@ class Telemetry:
         exposed_ns = stamp_ns and stamp_ns - round(self.settings.camera_delay_s * 1e9)
         try:
             with self._lock:
-                lon, lat = self._fixes.at(exposed_ns)
+                (lon, lat), altitude_m, sigmas_m = self._fixes.at(exposed_ns)
                 rotation = self._camera_rotation(exposed_ns)
-                pose = Pose(lon, lat, self._height_m(exposed_ns), rotation)
+                height_m = self._height_m(exposed_ns)
+            datum = "" if altitude_m is None else "ellipsoid"
+            pose = Pose(lon, lat, height_m, rotation, altitude_m=altitude_m, datum=datum, sigmas_m=sigmas_m)
             view = CameraView(self._camera_at(size), pose)
             self._check_airborne(pose)
             return _mappable(view)
@@ -142,7 +159,7 @@ class Telemetry:
         try:
             if self.settings.sar_range_spacing_m:
                 with self._lock:
-                    lon, lat = self._fixes.at(stamp_ns)
+                    lon, lat = self._fixes.at(stamp_ns).lonlat
                     nose = self._body_rotation(stamp_ns)[:, 0]
                     heading_deg = math.degrees(math.atan2(nose[0], nose[1]))
                     pose = Pose(lon, lat, self._height_m(stamp_ns), camera_rotation(heading_deg))
@@ -220,6 +237,15 @@ def _unit(quaternion: Sequence[float], topic: str) -> np.ndarray | str:
     return np.array(quaternion, float) / length if abs(length - 1) < 0.1 else f"{topic} holds no orientation"
 
 
+def _sigmas_m(covariance_m2: Sequence[float] | None) -> tuple[float, float] | None:
+    if covariance_m2 is None or len(covariance_m2) != 9:
+        return None
+    east, north, up = map(float, covariance_m2[::4])
+    if not (east > 0 and north > 0):
+        return None
+    return believable_sigmas(math.sqrt((east + north) / 2), math.sqrt(up) if up > 0 else None)
+
+
 def _wrap_longitude(lonlat: np.ndarray) -> np.ndarray:
     return lonlat - (360 * round(lonlat[0] / 360), 0)
 
@@ -235,8 +261,17 @@ def _reachable(start: tuple[int, np.ndarray] | None, end: tuple[int, np.ndarray]
     return _distance_m(start[1], end[1]) <= _MAX_STEP_M + _MAX_SPEED_M_S * abs(end[0] - start[0]) / 1e9
 
 
-def _blend_lonlat(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
-    return _wrap_longitude(first + share * _wrap_longitude(second - first))
+def _blend_fixes(first: _Fix, second: _Fix, share: float) -> _Fix:
+    lonlat = _wrap_longitude(first.lonlat + share * _wrap_longitude(second.lonlat - first.lonlat))
+    altitude_m = first.altitude_m
+    if altitude_m is not None and second.altitude_m is not None:
+        altitude_m = _blend_heights(altitude_m, second.altitude_m, share)
+    if not share:
+        return _Fix(lonlat, altitude_m, first.sigmas_m)
+    # A blend is no better than the worse of its two fixes.
+    return _Fix(
+        lonlat, altitude_m, first.sigmas_m and second.sigmas_m and max(first.sigmas_m, second.sigmas_m)
+    )
 
 
 def _blend_heights(first: float, second: float, share: float) -> float:

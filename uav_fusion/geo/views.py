@@ -112,7 +112,7 @@ class CameraView(View):
 
     def to_dict(self) -> dict[str, Any]:
         pose, camera = self.pose, self.camera
-        return {
+        members: dict[str, Any] = {
             "kind": "camera",
             "size": list(self.size),
             "intrinsics": [camera.fx, camera.fy, camera.cx, camera.cy],
@@ -123,6 +123,13 @@ class CameraView(View):
             "quaternion": Rotation.from_matrix(pose.rotation).as_quat().round(10).tolist(),
             "told": sorted(pose.told),
         }
+        if pose.altitude_m is not None:
+            members["altitude_m"] = float(pose.altitude_m)
+        if pose.datum:
+            members["datum"] = pose.datum
+        if pose.sigmas_m:
+            members["sigmas_m"] = list(pose.sigmas_m)
+        return members
 
     def with_pose(self, **changes: Any) -> "CameraView":
         """The same camera with some fields of its pose replaced."""
@@ -147,6 +154,8 @@ class GroundView(View):
 
     def __init__(self, size: tuple[int, int], corners: ArrayLike, track: RadarTrack | None = None) -> None:
         self.size, self.track = checked_size(size), track
+        if track and not (np.isfinite(track).all() and abs(track.lat) <= 90 and track.height_m > 0):
+            raise InputError("a radar's track needs a position, a heading and a height above the ground")
         self.corners = np.array(corners, float)
         if self.corners.shape != (4, 2) or not (np.abs(self.corners) <= (360, 90)).all():
             raise InputError("a footprint needs four corners, each a longitude and a latitude in degrees")
@@ -174,14 +183,16 @@ class GroundView(View):
         return transform_points(self._inverse, metres, "nan")
 
     def to_dict(self) -> dict[str, Any]:
-        return {"kind": "ground", "size": list(self.size), "corners": self.corners.round(10).tolist()}
+        members = {"kind": "ground", "size": list(self.size), "corners": self.corners.round(10).tolist()}
+        return {**members, "track": list(map(float, self.track))} if self.track else members
 
 
 def view_from_dict(members: Any) -> View:
     """The view that `View.to_dict` described."""
     try:
         if members["kind"] == "ground":
-            return GroundView(members["size"], members["corners"])
+            track = None if members.get("track") is None else RadarTrack(*map(float, members["track"]))
+            return GroundView(members["size"], members["corners"], track)
         if members["kind"] != "camera":
             raise InputError(f"its kind is {str(members['kind'])[:40]!r}")
         fx, fy, cx, cy = members["intrinsics"]
@@ -190,7 +201,10 @@ def view_from_dict(members: Any) -> View:
         LocalFrame(lon, lat)
         height_m = None if members["height_m"] is None else float(members["height_m"])
         rotation = Rotation.from_quat(np.array(members["quaternion"], float).reshape(4)).as_matrix()
-        return CameraView(camera, Pose(lon, lat, height_m, rotation, members["told"]))
+        altitude_m = None if members.get("altitude_m") is None else float(members["altitude_m"])
+        datum, sigmas_m = members.get("datum", ""), members.get("sigmas_m")
+        pose = Pose(lon, lat, height_m, rotation, members["told"], altitude_m, datum, sigmas_m)
+        return CameraView(camera, pose)
     except KeyError as error:
         raise InputError(f"a frame's view has no {error}") from None
     except (TypeError, ValueError, IndexError, OverflowError) as error:

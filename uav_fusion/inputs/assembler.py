@@ -91,7 +91,9 @@ class FrameAssembler:
         )
         match topic:
             case "gps/fix":
-                self.telemetry.add_fix(stamp_ns, message.longitude, message.latitude, message.status.status)
+                covariance_m2 = message.position_covariance if message.position_covariance_type else None
+                lon, lat, status = message.longitude, message.latitude, message.status.status
+                self.telemetry.add_fix(stamp_ns, lon, lat, status, message.altitude, covariance_m2)
             case "imu/data":
                 known = getattr(message, "orientation_covariance", (0,))[0] != -1
                 self.telemetry.add_attitude(stamp_ns, _xyzw(message), known=known)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 from PIL.ExifTags import GPSTAGS, TAGS
-from scipy.spatial.transform import Rotation
 
 from uav_fusion.errors import InputError
 from uav_fusion.geo import Camera, CameraView, Pose, camera_rotation
 from uav_fusion.geo.local_frame import fix_problem
+from uav_fusion.geo.pose import aircraft_rotation, believable_altitude, believable_sigmas
 from uav_fusion.imaging.arrays import check_size
 
 Tags = Mapping[str, Any]
@@ -60,7 +60,8 @@ def read_tags(path: Path, *, hfov_deg: float = 0) -> PhotoTags:
     rotation, measured = _attitude(tags)
     height_m = _first(tags, "drone-dji:RelativeAltitude", "sensefly:Height", "Camera:AboveGroundAltitude")
     camera, rotation = _upright(camera, rotation, tags.get("Orientation"))
-    pose = Pose(*_position(tags), height_m, rotation, frozenset({"height", *measured}))
+    told = frozenset({"height", *measured})
+    pose = Pose(*_position(tags), height_m, rotation, told, *_altitude(tags), _sigmas_m(tags))
     return PhotoTags(_stamp_ns(tags), CameraView(camera, pose), tuple(assumed))
 
 
@@ -117,10 +118,41 @@ def _position(tags: Tags) -> tuple[float, float]:
         return -abs(degrees) if degrees and side.startswith(negative) else degrees
 
     from_xmp = _first(tags, *_LONGITUDES), _first(tags, *_LATITUDES)
-    for lon, lat in ((from_exif("Longitude", "W"), from_exif("Latitude", "S")), from_xmp):
+    sources = [(from_exif("Longitude", "W"), from_exif("Latitude", "S")), from_xmp]
+    # EXIF's seconds of arc may be rounded more coarsely than RTK measures.
+    for lon, lat in reversed(sources) if _rtk_sigmas_m(tags) else sources:
         if lon is not None and lat is not None and not fix_problem(lon, lat):
             return lon, lat
     return 0.0, 0.0
+
+
+def _altitude(tags: Tags) -> tuple[float | None, str]:
+    """The GNSS altitude and its datum. EXIF's "sea level" is as often the ellipsoid, or a barometer's zero."""
+    from_exif = believable_altitude(_first(tags, "GPSAltitude"))
+    reference = tags.get("GPSAltitudeRef")
+    if from_exif and reference in (1, 3, b"\1", b"\3", "1"):
+        from_exif = believable_altitude(-abs(from_exif))
+    from_xmp = believable_altitude(_first(tags, "drone-dji:AbsoluteAltitude"))
+    altitude_m = (from_xmp or from_exif) if _rtk_sigmas_m(tags) else (from_exif or from_xmp)
+    stated = str(tags.get("Camera:VertCS")).lower() == "ellipsoidal"
+    return altitude_m, "ellipsoid" if altitude_m and stated else ""
+
+
+def _rtk_sigmas_m(tags: Tags) -> tuple[float, float] | None:
+    east, north, up = (_first(tags, f"drone-dji:RtkStd{name}") or 0 for name in ("Lon", "Lat", "Hgt"))
+    # Flag 0 is a receiver with no solution, whatever deviations stand beside it.
+    if min(east, north) <= 0 or _first(tags, "drone-dji:RtkFlag") == 0:
+        return None
+    return believable_sigmas(math.sqrt((east**2 + north**2) / 2), up)
+
+
+def _sigmas_m(tags: Tags) -> tuple[float, float] | None:
+    upwards_m = _first(tags, "Camera:GPSZAccuracy")
+    return (
+        _rtk_sigmas_m(tags)
+        or believable_sigmas(_first(tags, "Camera:GPSXYAccuracy"), upwards_m)
+        or believable_sigmas(_first(tags, "GPSHPositioningError"), upwards_m)
+    )
 
 
 def _stamp_ns(tags: Tags) -> int:
@@ -187,12 +219,8 @@ def _attitude(tags: Tags) -> tuple[np.ndarray, set[str]]:
     heading = _first(tags, "drone-dji:FlightYawDegree", "sensefly:Heading", "Camera:Yaw", "GPSImgDirection")
     pitch = _first(tags, "sensefly:PitchAngle", "Camera:Pitch")
     roll = _first(tags, "sensefly:RollAngle", "Camera:Roll")
-    # These are the angles of an aircraft whose camera looks down, with its top towards the nose.
-    body = Rotation.from_euler(
-        "ZYX", [90 - (heading or 0), -(pitch or 0), roll or 0], degrees=True
-    ).as_matrix()
     measured = {name for name, value in (("heading", heading), ("tilt", pitch)) if value is not None}
-    return body @ camera_rotation(90), measured
+    return aircraft_rotation(heading or 0, pitch or 0, roll or 0), measured
 
 
 def _upright(camera: Camera, rotation: np.ndarray, orientation: Any) -> tuple[Camera, np.ndarray]:
