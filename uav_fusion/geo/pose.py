@@ -51,7 +51,7 @@ class Pose:
 
     `rotation` is 3×3 from the optical frame to east-north-up. `told` names what was measured and not
     assumed, among "height", "heading" and "tilt". `altitude_m` is the GNSS altitude, above its `datum` if
-    that is known. `sigmas_m` are the fix's standard deviations, along a level axis and upwards, if it gives any.
+    that is known. `sigmas_m` are the fix's standard deviations, along a level axis and upwards, or None.
     """
 
     lon: float

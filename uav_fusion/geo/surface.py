@@ -9,7 +9,7 @@ from uav_fusion.jit import kernel
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`heights_m[row, column]` lies at (`west`, `south`) + `step_m` × (column, row), so rows count northwards.
+    """`heights_m[row, column]` lies at (`west`, `south`) + `step_m` × (column, row), so rows count north.
 
     Heights are bilinear between these nodes, of which there are at least 2×2, and level beyond them.
     """

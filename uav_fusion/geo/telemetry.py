@@ -77,7 +77,7 @@ class Telemetry:
         altitude_m: float | None = None,
         covariance_m2: Sequence[float] | None = None,
     ) -> None:
-        """A NavSatFix: its altitude above the ellipsoid, and its 9 covariances unless their type is unknown."""
+        """A NavSatFix: its altitude above the ellipsoid, and its 9 covariances if their type is known."""
         fault = "the GPS has no fix" if status == _NO_FIX else fix_problem(lon, lat)
         fix = stamp_ns, np.array([lon, lat], float)
         value = _Fix(fix[1], believable_altitude(altitude_m), _sigmas_m(covariance_m2))
