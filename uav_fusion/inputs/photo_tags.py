@@ -40,12 +40,14 @@ _ORIENTATIONS = {3: ((-1, 0), (0, -1)), 6: ((0, -1), (1, 0)), 8: ((0, 1), (-1, 0
 class PhotoTags:
     """`view` is of the upright picture. With no GPS position it lies at (0, 0), as a receiver would say.
 
-    `stamp_ns` is 0 if unknown. `assumed` says in words what the tags left out.
+    `stamp_ns` is 0 if unknown. `assumed` says in words what the tags left out. `to_sensor` is 3×3, from the
+    upright picture's axes to those of the sensor, which attitudes describe.
     """
 
     stamp_ns: int
     view: CameraView
     assumed: tuple[str, ...]
+    to_sensor: np.ndarray
 
 
 def read_tags(path: Path, *, hfov_deg: float = 0) -> PhotoTags:
@@ -59,10 +61,10 @@ def read_tags(path: Path, *, hfov_deg: float = 0) -> PhotoTags:
             assumed.append(f"no focal length, so a field of view of {_USUAL_FIELD_DEG}° is assumed")
     rotation, measured = _attitude(tags)
     height_m = _first(tags, "drone-dji:RelativeAltitude", "sensefly:Height", "Camera:AboveGroundAltitude")
-    camera, rotation = _upright(camera, rotation, tags.get("Orientation"))
+    camera, to_sensor = _upright(camera, tags.get("Orientation"))
     told = frozenset({"height", *measured})
-    pose = Pose(*_position(tags), height_m, rotation, told, *_altitude(tags), _sigmas_m(tags))
-    return PhotoTags(_stamp_ns(tags), CameraView(camera, pose), tuple(assumed))
+    pose = Pose(*_position(tags), height_m, rotation @ to_sensor, told, *_altitude(tags), _sigmas_m(tags))
+    return PhotoTags(_stamp_ns(tags), CameraView(camera, pose), tuple(assumed), to_sensor)
 
 
 def _raw_tags(path: Path) -> tuple[tuple[int, int], Tags]:
@@ -127,7 +129,7 @@ def _position(tags: Tags) -> tuple[float, float]:
 
 
 def _altitude(tags: Tags) -> tuple[float | None, str]:
-    """The GNSS altitude and its datum. EXIF's "sea level" is as often the ellipsoid, or a barometer's zero."""
+    """The altitude and its datum. EXIF's "sea level" is as often the ellipsoid, or a barometer's zero."""
     from_exif = believable_altitude(_first(tags, "GPSAltitude"))
     reference = tags.get("GPSAltitudeRef")
     if from_exif and reference in (1, 3, b"\1", b"\3", "1"):
@@ -223,17 +225,18 @@ def _attitude(tags: Tags) -> tuple[np.ndarray, set[str]]:
     return aircraft_rotation(heading or 0, pitch or 0, roll or 0), measured
 
 
-def _upright(camera: Camera, rotation: np.ndarray, orientation: Any) -> tuple[Camera, np.ndarray]:
-    """The camera and attitude of the picture as it is shown. Attitude tags describe the sensor."""
+def _upright(camera: Camera, orientation: Any) -> tuple[Camera, np.ndarray]:
+    """The camera of the picture as it is shown, and the rotation from its axes to the sensor's."""
     if orientation in (5, 7):
         orientation = 6
     if not isinstance(orientation, int) or orientation not in _ORIENTATIONS:
-        return camera, rotation
+        return camera, np.eye(3)
     turn = np.array(_ORIENTATIONS[orientation], float)
     size, focal = np.abs(turn) @ camera.size, np.abs(turn) @ (camera.fx, camera.fy)
     centre = turn @ ((camera.cx, camera.cy) - (np.array(camera.size) - 1) / 2) + (size - 1) / 2
     distortion = list(camera.distortion)
     if distortion:
         distortion[3], distortion[2] = turn @ (distortion[3], distortion[2])
-    turned = np.column_stack([rotation[:, :2] @ turn.T, rotation[:, 2]])
+    turned = np.eye(3)
+    turned[:2, :2] = turn.T
     return Camera(tuple(size), focal[0], focal[1], centre[0], centre[1], distortion=tuple(distortion)), turned

@@ -13,11 +13,11 @@ from uav_fusion.geo import CameraView, LocalFrame
 from uav_fusion.geo.local_frame import fix_problem
 from uav_fusion.imaging.files import read_image
 from uav_fusion.imaging.resizing import size_of
+from uav_fusion.inputs.photo_names import SUFFIXES
+from uav_fusion.inputs.photo_positions import PhotoPosition, positions_by_name
 from uav_fusion.inputs.photo_tags import PhotoTags, read_tags
 from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
 from uav_fusion.settings.geometry import GeometrySettings
-
-SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff")
 
 _RUN = "photos"
 # A fix this far from those on both sides of it, and ten times the usual step, is a glitch.
@@ -44,14 +44,24 @@ class Photo:
 
 @dataclass
 class PhotoFolder:
-    """`unreadable` gives the reason for each file that should be a photo. `others` counts the other files."""
+    """`unreadable` gives the reason for each file that should be a photo. `others` counts the other files.
+
+    `positioned` counts the photos that took their position from a file.
+    """
 
     photos: list[Photo] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
     others: int = 0
+    positioned: int = 0
 
 
-def read_photos(folder: Path, files: Iterable[Path], drone: str, settings: GeometrySettings) -> PhotoFolder:
+def read_photos(
+    folder: Path,
+    files: Iterable[Path],
+    drone: str,
+    settings: GeometrySettings,
+    positions: Iterable[PhotoPosition] | None = None,
+) -> PhotoFolder:
     """Read the tags of the photos among `files`, below `folder`. A photo always gets the same id."""
     found, tagged = PhotoFolder(), []
     for path in sorted(set(files)):
@@ -65,7 +75,10 @@ def read_photos(folder: Path, files: Iterable[Path], drone: str, settings: Geome
             found.unreadable[printable("/".join(parts))] = printable(str(error))
     tagged.sort(key=lambda photo: photo[2].stamp_ns)
 
-    views = _without_leaps(_with_height(tags, settings) for *_, tags in tagged)
+    given = positions_by_name(positions or (), (name for _, name, _ in tagged))
+    found.positioned = len(given)
+    placed = (given[name].over(tags) if name in given else tags for _, name, tags in tagged)
+    views = _without_leaps(_with_height(tags, settings) for tags in placed)
     moment_ms = -1
     for (path, name, tags), view in zip(tagged, views, strict=True):
         # It sorts as the photos do, and does not change when more are added to the folder.
