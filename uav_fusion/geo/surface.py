@@ -34,7 +34,8 @@ class Surface:
 
     def intersect(self, origin: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """N×3: where rays from above first meet the surface. One that does not descend lands far away."""
-        runs = directions[:, :2] / np.maximum(-directions[:, 2:], 1e-3 * np.abs(directions).max(initial=0))
+        falls = np.maximum(-directions[:, 2], 1e-3 * np.hypot(*directions.T[:2]) + 1e-300)
+        runs = directions[:, :2] / falls[:, None]
         start, top_m = self._to_nodes(origin[:2]), float(origin[2])
         heights_m = _first_hits(self.heights_m, start, top_m, np.ascontiguousarray(runs / self.step_m))
         return np.column_stack([origin[:2] + runs * (top_m - heights_m)[:, None], heights_m])
@@ -64,21 +65,55 @@ def _heights(grid: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 @kernel
 def _first_hits(grid: np.ndarray, start: np.ndarray, top_m: float, runs: np.ndarray) -> np.ndarray:
-    """March down each ray, which crosses `runs` nodes for each metre that it falls, and then bisect."""
+    """The height at which each ray lands. It crosses `runs` nodes for each metre that it falls."""
     lowest_m, highest_m = np.inf, -np.inf
     for height_m in grid.flat:
         lowest_m, highest_m = min(lowest_m, height_m), max(highest_m, height_m)
-    highest_m, hits_m = max(min(highest_m, top_m), lowest_m), np.empty(len(runs))
+    first_m, last_m = top_m - max(min(highest_m, top_m), lowest_m), top_m - lowest_m
+    hits_m = np.full(len(runs), np.nan)
     for index in range(len(runs)):
         x, y = runs[index, 0], runs[index, 1]
-        steps = 1 + int(min(2 * (highest_m - lowest_m) * np.hypot(x, y), 4096.0)) if np.isfinite(x + y) else 1
-        step_m, above_m = (highest_m - lowest_m) / steps, highest_m
-        while step_m > 1e-4:
-            fall_m = top_m - above_m + step_m
-            ground_m = _height(grid, start[0] + x * fall_m, start[1] + y * fall_m)
-            if above_m - step_m > max(ground_m, lowest_m):
-                above_m -= step_m
-            else:
-                step_m /= 2
-        hits_m[index] = above_m
+        if np.isfinite(x + y + start[0] + start[1] + top_m):
+            hits_m[index] = top_m - _fall(grid, start[0], start[1], top_m, x, y, first_m, last_m)
     return hits_m
+
+
+@kernel
+def _fall(
+    grid: np.ndarray,
+    x: float,
+    y: float,
+    top_m: float,
+    run_x: float,
+    run_y: float,
+    from_m: float,
+    last_m: float,
+) -> float:
+    """Walk the ray from cell to cell. Within one, its clearance is a parabola, so no crest is missed."""
+    before_m = top_m - from_m - _height(grid, x + run_x * from_m, y + run_y * from_m)
+    while from_m < last_m and before_m > 0:
+        to_m = min(_border(x, run_x, from_m, grid.shape[1]), _border(y, run_y, from_m, grid.shape[0]), last_m)
+        half_m = (from_m + to_m) / 2
+        midway_m = top_m - half_m - _height(grid, x + run_x * half_m, y + run_y * half_m)
+        after_m = top_m - to_m - _height(grid, x + run_x * to_m, y + run_y * to_m)
+        bend_m = 2 * (before_m + after_m - 2 * midway_m)
+        descent_m = before_m - after_m + bend_m
+        square = descent_m**2 - 4 * bend_m * before_m
+        if square >= 0 and descent_m + np.sqrt(square) >= 2 * before_m:
+            return from_m + (to_m - from_m) * 2 * before_m / (descent_m + np.sqrt(square))
+        from_m, before_m = to_m, after_m
+    return from_m
+
+
+@kernel
+def _border(start: float, run: float, fall_m: float, nodes: int) -> float:
+    """The fall, beyond `fall_m`, at which a ray next crosses a line of nodes."""
+    if run < 0:
+        start, run = nodes - 1 - start, -run
+    line = max(np.floor(start + run * fall_m) + 1, 0.0)
+    # Rounding may leave the ray just short of the line that it has reached.
+    while run > 0 and line < nodes:
+        if (line - start) / run > fall_m:
+            return (line - start) / run
+        line += 1
+    return np.inf
