@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_fusion.simulation import Town, fleet
     from uav_fusion.simulation.orthophoto import read_scene
 
-    scene = read_scene(args.scene) if args.scene else Town(settings.seed)
+    scene = read_scene(args.scene) if args.scene else Town(settings.seed, relief_m=settings.relief_m)
     drones = fleet(scene, settings.seed, settings.drones)
     shutil.rmtree(mission_dir, ignore_errors=True)
     environment = isolated_environment(domain)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import Quaternion
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image, Imu, NavSatFix, NavSatStatus
@@ -38,6 +39,8 @@ class SimulatedDrone:
                 longitude=float(readings.lon),
                 latitude=float(readings.lat),
                 altitude=float(readings.altitude_m),
+                position_covariance=(np.eye(3) * readings.position_sigma_m**2).ravel().tolist(),
+                position_covariance_type=NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN,
             ),
             "imu/data": Imu(header=stamped, orientation=Quaternion(x=x, y=y, z=z, w=w)),
             "relative_altitude": Float64(data=float(readings.relative_altitude_m)),

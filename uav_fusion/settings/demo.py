@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from uav_fusion.settings.schema import Settings, setting
 
+MAX_RELIEF_M = 60
+
 
 @dataclass(frozen=True)
 class DemoSettings(Settings):
@@ -12,6 +14,7 @@ class DemoSettings(Settings):
     drones: int = setting(3, "how many drones fly", limits=(2, 16))
     rate_hz: float = setting(4.0, "frames a second from each drone", limits=(0.2, 30))
     seed: int = setting(0, "which town is drawn", limits=(0, 2**31 - 1))
+    relief_m: float = setting(20.0, "the height of the town's hill; 0 is flat", limits=(0, MAX_RELIEF_M))
 
 
 @dataclass(frozen=True)

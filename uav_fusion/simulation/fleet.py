@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from uav_fusion.errors import InputError
 from uav_fusion.geo import Camera, CameraView, GroundView, Pose, View, camera_rotation, transform_between
+from uav_fusion.simulation.hill import HillView
 from uav_fusion.simulation.radar import INCIDENCE_DEG, sar_image
 from uav_fusion.simulation.scene import Scene
 
@@ -84,7 +85,11 @@ class Drone:
 
     def view(self, t_s: float) -> View:
         """Where the frame taken at `t_s` truly lies."""
-        return self._view(*self._state(t_s))
+        view, scene = self._view(*self._state(t_s)), self._scene
+        # A radar's frames are corrected for the terrain.
+        if isinstance(view, CameraView) and scene.surface.heights_m.any():
+            return HillView(view, scene.surface, scene.frame)
+        return view
 
     def readings(self, t_s: float) -> Readings:
         position, height_m, angles_deg = self._measured_state(t_s)
@@ -98,9 +103,15 @@ class Drone:
 
     def capture(self, t_s: float) -> Capture:
         view, rng, layers = self.view(t_s), self._rng(t_s, 1), self._scene.layers
-        to_scene = transform_between(self._scene.view, view)
         source = layers.optical if self.sensor == "optical" else layers.radar
-        seen = cv2.warpPerspective(source, to_scene, view.size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+        if isinstance(view, HillView):
+            seen = view.photograph(source, self._scene.view)
+        else:
+            to_scene, flags = (
+                transform_between(self._scene.view, view),
+                cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+            )
+            seen = cv2.warpPerspective(source, to_scene, view.size, flags=flags)
         if self.sensor == "sar":
             believed = self._view(*self._measured_state(t_s))
             return Capture(sar_image(seen, view.gsd_m, rng), view, self.readings(t_s), believed.footprint())

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from uav_fusion.errors import InputError
-from uav_fusion.geo import GroundView, LocalFrame
+from uav_fusion.geo import GroundView, LocalFrame, Surface
 from uav_fusion.imaging.arrays import checked_image, to_uint8, valid_mask
 from uav_fusion.imaging.resizing import shrink_to, size_of
 
@@ -25,7 +25,12 @@ class Layers(NamedTuple):
 
 
 class Scene:
-    """A georeferenced picture, whose outer `corners` are (longitude, latitude) as for `GroundView`."""
+    """A georeferenced picture, whose outer `corners` are (longitude, latitude) as for `GroundView`.
+
+    `surface` is the ground's height over `frame`, from the take-off level.
+    """
+
+    surface = Surface.plane()
 
     def __init__(self, image: np.ndarray, corners: np.ndarray) -> None:
         picture = shrink_to(to_uint8(checked_image(image, "the scene")), _MAX_SIDE_PX)

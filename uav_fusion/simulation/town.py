@@ -7,9 +7,12 @@ import cv2
 import numpy as np
 from shapely import Polygon
 
+from uav_fusion.errors import InputError
 from uav_fusion.geo import GroundView, LocalFrame, corner_pixels
+from uav_fusion.settings.demo import MAX_RELIEF_M
 from uav_fusion.simulation.canvas import GSD_M, SIZE, SUN, Canvas, Material, noise, to_metres
 from uav_fusion.simulation.ground import paint_ground
+from uav_fusion.simulation.hill import raise_hill
 from uav_fusion.simulation.landscape import lay_out_landscape
 from uav_fusion.simulation.plots import Wing, lay_out_plots
 from uav_fusion.simulation.roofs import paint_building
@@ -35,10 +38,13 @@ _SKYLIGHT = np.array([0.40, 0.45, 0.55])
 class Town(Scene):
     """630×540 m of streets, houses, fields and river, centred on (`lon`, `lat`).
 
-    Its shapes are in metres in `frame`. It is painted when its pixels are first needed.
+    Its shapes are in metres in `frame`, and lie on a hill `relief_m` high. It is painted when its pixels are
+    first needed.
     """
 
-    def __init__(self, seed: int = 0, lon: float = 9.31, lat: float = 48.27) -> None:
+    def __init__(self, seed: int = 0, lon: float = 9.31, lat: float = 48.27, relief_m: float = 0) -> None:
+        if not 0 <= relief_m <= MAX_RELIEF_M:
+            raise InputError(f"the town's hill must be from 0 to {MAX_RELIEF_M} m high, not {relief_m:g}")
         self.seed = seed
         self.frame = LocalFrame(lon, lat)
         self.view = GroundView(SIZE, self.frame.to_lonlat(to_metres(corner_pixels(SIZE))))
@@ -46,6 +52,8 @@ class Town(Scene):
         self.landscape = lay_out_landscape(rng)
         self.plots = lay_out_plots(self.landscape, rng)
         self._standing = [plot.building for plot in self.plots]
+        if relief_m:
+            self.surface = raise_hill(self.landscape.river, relief_m, np.random.default_rng([seed, 2]))
 
     @property
     def buildings(self) -> list[Polygon]:
