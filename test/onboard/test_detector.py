@@ -106,6 +106,7 @@ def test_telemetry_puts_frames_on_the_ground_and_its_lack_is_named(drones):
     drone, image = drones(find_objects=False), blocks(0, (640, 480))
     drone.feed(raw(image, stamp_s=1))
     assert "gps/fix" in drone.health().message
+    assert drone.health().code == "unplaced"
     for topic, message in base_telemetry(2).items():
         drone.onboard.on_telemetry(topic, message, 0)
     drone.feed(raw(image, stamp_s=2))

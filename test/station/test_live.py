@@ -1,3 +1,4 @@
+import json
 from types import SimpleNamespace
 
 import pytest
@@ -6,6 +7,7 @@ from web.survey import report, sighting
 
 from uav_fusion.messages.health import Health, status_json
 from uav_fusion.messages.match import Match
+from uav_fusion.runtime.statistics import StreamStatistics
 from uav_fusion.station.live import LiveState
 
 
@@ -53,11 +55,41 @@ def test_what_a_drone_last_said_is_no_warning_once_it_is_cut_off(live):
     ]
 
 
-def test_warnings_say_what_to_check(live):
-    live.on_status(status_json([Health("alpha", "optical", "stale", "waiting for /alpha/optical/image_raw")]))
-    live.on_own_health([Health("", "keyframes", "warn", "dropped a message after OSError(28, 'full')")])
-    assert live.drones()["alpha"]["warnings"][0].endswith("image_raw; check the camera and its driver")
-    assert live.warnings()[0].endswith("check the free disk space")
+def test_advice_follows_the_code_whatever_the_words(live):
+    rows = [
+        Health("alpha", "optical", "stale", "rien", code="waiting"),
+        Health("alpha", "sar", "warn", "waiting for better days", code="of_a_later_release"),
+    ]
+    live.on_status(status_json(rows))
+    assert live.drones()["alpha"]["warnings"] == [
+        "rien; check the camera and its driver",
+        "waiting for better days",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("message", "advice"),
+    [
+        ("waiting for /alpha/optical/image_raw", "check the camera and its driver"),
+        ("dropped a message after OSError(28, 'full')", "check the free disk space"),
+        ("dropped a message: it is cut off", "check the log of the node"),
+        ("working in pixel coordinates: no fix", "check the position"),
+    ],
+)
+def test_a_status_with_no_codes_still_says_what_to_check(live, message, advice):
+    row = {"drone": "alpha", "stream": "optical", "level": "warn", "message": message, "values": {}}
+    live.on_status(json.dumps({"format_version": 1, "health": [row]}))
+    assert live.drones()["alpha"]["warnings"][0].startswith(f"{message}; {advice}")
+
+
+def test_the_stations_own_warnings_need_no_fuser(live):
+    stats = StreamStatistics("", "elements")
+    with stats.guard():
+        raise OSError(28, "full")
+    live.on_own_health([stats.health(), StreamStatistics("", "keyframes").health("/topic")])
+    no_fuser, own = live.warnings()
+    assert "no fuser has been heard" in no_fuser
+    assert own.endswith("check the free disk space")
 
 
 def test_the_track_follows_the_flight_and_ignores_a_late_keyframe(live):

@@ -11,21 +11,37 @@ from uav_fusion.messages.payloads import load_document
 FORMAT_VERSION = 1
 LEVELS = ("ok", "warn", "error", "stale")
 _MAX_STREAMS = 1000
+# Older nodes send no code. Their wording can no longer change, so it stands in for one.
+_CODES_OF_OLD_MESSAGES = {
+    "waiting for": "waiting",
+    "dropped a message after OSError": "disk",
+    "dropped a message after": "error",
+    "dropped a message": "bad_message",
+    "working in pixel coordinates": "unplaced",
+}
 
 
 @dataclass(frozen=True)
 class Health:
-    """`drone` is empty for what concerns the whole node."""
+    """`drone` is empty for what concerns the whole node. `message` is for people, and `code` for programs."""
 
     drone: str
     stream: str
     level: str
     message: str
     values: Mapping[str, Any] = field(default_factory=dict)
+    code: str = ""
 
 
 def status_json(healths: list[Health]) -> str:
     return dumps({"format_version": FORMAT_VERSION, "health": [asdict(health) for health in healths]})
+
+
+def _code_of(row: Mapping[str, Any]) -> str:
+    if "code" in row:
+        return str(row["code"])
+    message = str(row["message"])
+    return next((code for start, code in _CODES_OF_OLD_MESSAGES.items() if message.startswith(start)), "")
 
 
 def read_status(text: str | bytes) -> list[Health]:
@@ -33,7 +49,12 @@ def read_status(text: str | bytes) -> list[Health]:
     try:
         healths = [
             Health(
-                str(row["drone"]), str(row["stream"]), row["level"], str(row["message"]), dict(row["values"])
+                str(row["drone"]),
+                str(row["stream"]),
+                row["level"],
+                str(row["message"]),
+                dict(row["values"]),
+                _code_of(row),
             )
             for row in document["health"][:_MAX_STREAMS]
         ]

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 from uav_fusion.messages.health import Health
 from uav_fusion.runtime.statistics import StreamStatistics
@@ -75,11 +76,12 @@ class SensorStream:
             savings.append(f"objects get one pass at {self.single_pass_gsd_m} m per pixel")
         return f"the CPU is short, so {' and '.join(savings)}" if savings else ""
 
-    def health(self, advice: str) -> Health:
-        return self.stats.health(
+    def health(self, why_unplaced: str) -> Health:
+        health = self.stats.health(
             self.topic,
-            "; ".join(filter(None, (self.shortfall, advice))),
+            "; ".join(filter(None, (self.shortfall, why_unplaced))),
             keyframes=self._keyframes,
             objects_skipped=self.objects_skipped,
             working_scale=round(self.line_scale, 2),
         )
+        return replace(health, code="unplaced") if why_unplaced and health.code == "advice" else health

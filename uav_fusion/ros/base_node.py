@@ -99,13 +99,15 @@ class BaseNode(Node, Generic[Own]):
             listener.recheck()
 
     def _report(self) -> None:
-        starting = Health("", "start", "warn", "compiling kernels; only the first start is slow")
+        starting = Health(
+            "", "start", "warn", "compiling kernels; only the first start is slow", code="starting"
+        )
         healths = self.report() if self.ready else [starting]
         stamped = header(self.get_clock().now().nanoseconds)
         statuses = [diagnostic_status(self.get_name(), health) for health in healths]
         self._diagnostics.publish(DiagnosticArray(header=stamped, status=statuses))
 
-        waiting = {h.message for h in healths if h is starting or h.message.startswith("waiting for")}
+        waiting = {h.message for h in healths if h.code in ("starting", "waiting")}
         for message in sorted(waiting - self._waiting):
             self.get_logger().info(message)
         self._waiting = waiting

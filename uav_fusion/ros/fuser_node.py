@@ -77,7 +77,13 @@ class FuserNode(BaseNode[FuserSettings]):
         healths = self._relay.healths()
         if not healths:
             healths.append(
-                Health("", "drones", "warn", f"waiting for {_DRONE_TOPICS[self.settings.source][1]}")
+                Health(
+                    "",
+                    "drones",
+                    "warn",
+                    f"waiting for {_DRONE_TOPICS[self.settings.source][1]}",
+                    code="waiting",
+                )
             )
         if self._left_out:
             advice = f"{len(self._left_out)} drones are past the limit of {MAX_DRONES}; start another fuser"

@@ -35,7 +35,7 @@ class StreamStatistics:
         self._uses: deque[tuple[float, float]] = deque(maxlen=2000)
         self._first_at_s = 0.0
         self._received_at_s: float | None = None
-        self._problem = ("", 0.0)
+        self._problem = ("", "", 0.0)
         self._logged: set[str] = set()
 
     def receive(self, size_bytes: int = 0) -> float:
@@ -75,13 +75,18 @@ class StreamStatistics:
         except InputError as error:
             self.fail("bad_message", f"dropped a message: {error}")
         except Exception as error:  # One frame's failure must not end a flight.
-            self.fail("error", f"dropped a message after {error!r}", "\n" + traceback.format_exc())
+            code = "disk" if isinstance(error, OSError) else "error"
+            self._show(code, f"dropped a message after {error!r}", "\n" + traceback.format_exc())
+            self.drop("error")
 
     def fail(self, reason: str, cause: str, detail: str = "") -> None:
-        """Count a drop, show its cause in the status for a while, and log it once."""
-        self._problem = (cause, self._clock())
-        self.log_once(cause, detail)
+        """Count a drop, show its cause in the status for a while, and log it once. `reason` is its code."""
+        self._show(reason, cause, detail)
         self.drop(reason)
+
+    def _show(self, code: str, cause: str, detail: str) -> None:
+        self._problem = (code, cause, self._clock())
+        self.log_once(cause, detail)
 
     @property
     def heard(self) -> bool:
@@ -99,7 +104,7 @@ class StreamStatistics:
             recent_bytes = sum(size for at_s, size in self._arrivals if now_s - at_s <= _WINDOW_S)
             window_s = min(_WINDOW_S, max(1.0, now_s - self._first_at_s))
             silent_s = None if self._received_at_s is None else round(now_s - self._received_at_s, 1)
-            problem, problem_at_s = self._problem
+            code, problem, problem_at_s = self._problem
             values = {
                 "received": self._received,
                 "used": self._used,
@@ -112,9 +117,15 @@ class StreamStatistics:
                 **extra,
             }
         if waiting_for and (silent_s is None or silent_s > _SILENT_AFTER_S):
-            level, message = "warn" if silent_s is None else "stale", f"waiting for {waiting_for}"
-        elif warning := (problem if now_s - problem_at_s <= _WINDOW_S else "") or advice:
-            level, message = "warn", warning
+            level, code, message = (
+                "warn" if silent_s is None else "stale",
+                "waiting",
+                f"waiting for {waiting_for}",
+            )
+        elif problem and now_s - problem_at_s <= _WINDOW_S:
+            level, message = "warn", problem
+        elif advice:
+            level, code, message = "warn", "advice", advice
         else:
-            level, message = "ok", "running"
-        return Health(self._drone, self._stream, level, message, values)
+            level, code, message = "ok", "", "running"
+        return Health(self._drone, self._stream, level, message, values, code)

@@ -15,6 +15,7 @@ from uav_fusion.station.tracks import Track
 
 _STALE_AFTER_S = 3.5
 _AWAITING_ELEMENTS = 8
+_NO_FUSER = "no fuser has been heard; check that it is running, with the same ROS_DOMAIN_ID"
 _FUSER_SILENT = "the fuser has stopped reporting; check that it is running"
 _DRONE_SILENT = "nothing is arriving; check the radio, and the drone's detector"
 
@@ -25,6 +26,12 @@ _WHEN_WAITING = {
     "sar": "check the radar and its driver",
     "images": "check the sensor's driver and the topic's name",
     "keyframes": "check the radio, and that the drone is getting images",
+}
+_BY_CODE = {
+    "bad_message": "check the log of the node",
+    "error": "check the log of the node",
+    "disk": "check the free disk space",
+    "unplaced": "check the position, attitude and height that the drone publishes",
 }
 
 
@@ -129,7 +136,7 @@ class LiveState:
             return [
                 health
                 if self._clock() - at_s <= _STALE_AFTER_S
-                else replace(health, level="stale", message=_FUSER_SILENT)
+                else replace(health, level="stale", message=_FUSER_SILENT, code="fuser_silent")
                 for health, at_s in self._healths.values()
             ]
 
@@ -137,10 +144,11 @@ class LiveState:
         """What is wrong on the ground, as opposed to with one drone."""
         with self._lock:
             if self._status_at_s is None:
-                return ["no fuser has been heard; check that it is running, with the same ROS_DOMAIN_ID"]
-            silent = [_FUSER_SILENT] if self._clock() - self._status_at_s > _STALE_AFTER_S else []
+                silent = [_NO_FUSER]
+            else:
+                silent = [_FUSER_SILENT] if self._clock() - self._status_at_s > _STALE_AFTER_S else []
             # The fleet panel already shows when nothing is arriving.
-            own = [health for health in self._own_healths if not health.message.startswith("waiting for")]
+            own = [health for health in self._own_healths if health.code != "waiting"]
             return _warnings([*own, *(health for health in self.healths() if not health.drone)], silent)
 
     def drones(self) -> dict[str, dict[str, Any]]:
@@ -157,7 +165,8 @@ class LiveState:
         cut_off = any(health.stream == "status" and health.level == "stale" for health in healths)
         if cut_off or (contact_s is not None and contact_s > _STALE_AFTER_S):
             # All else that is known of it is out of date.
-            level, warnings = "stale", [_FUSER_SILENT if _FUSER_SILENT in warnings else _DRONE_SILENT]
+            fuser_is_silent = any(health.code == "fuser_silent" for health in healths)
+            level, warnings = "stale", [_FUSER_SILENT if fuser_is_silent else _DRONE_SILENT]
         link_kbit_s = _figures(healths, _LINK, "received_kbit_s")
         return {
             "level": level,
@@ -204,14 +213,7 @@ def _warnings(healths: list[Health], first: list[str]) -> list[str]:
     """Each distinct problem, with what to check."""
 
     def advised(health: Health) -> str:
-        if "check" not in health.message:
-            if health.message.startswith("waiting for") and health.stream in _WHEN_WAITING:
-                return f"{health.message}; {_WHEN_WAITING[health.stream]}"
-            if health.message.startswith("dropped a message"):
-                disk = "OSError" in health.message
-                return f"{health.message}; check {'the free disk space' if disk else 'the log of the node'}"
-            if health.message.startswith("working in pixel coordinates") and ";" not in health.message:
-                return f"{health.message}; check the position, attitude and height that the drone publishes"
-        return health.message
+        advice = _WHEN_WAITING.get(health.stream) if health.code == "waiting" else _BY_CODE.get(health.code)
+        return f"{health.message}; {advice}" if advice else health.message
 
     return list(dict.fromkeys([*first, *(advised(health) for health in healths if health.level != "ok")]))
