@@ -44,7 +44,7 @@
     ground_offset_m: 0.0
     # Height above the ground, used when nothing publishes relative_altitude. 0 is unknown. Takes a number from 0 to 20000.
     flight_height_m: 0.0
-    # Keep a video frame off the map if it is far more blurred than those before.
+    # Pass over a blurred video frame while a sharp one may still become the keyframe.
     skip_blurred: true
     # The side that the radar looks to. Takes one of right, left.
     sar_look_side: "right"

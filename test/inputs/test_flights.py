@@ -59,21 +59,19 @@ def changed(messages, topic, **fields):
 
 def test_bad_moments_are_counted_and_never_mapped(tmp_path):
     good = [moment(EPOCH_S + 3 * n, north_m=north) for n, north in enumerate(NORTHS_M)]
-    far = [moment(EPOCH_S + 3 * n, east_m=50) for n in range(5, 11)]
-    smeared = cv2.blur(SUBURB.render(SUBURB.view(50, 0)), (15, 1))
+    far = [moment(EPOCH_S + 3 * n, east_m=50) for n in range(5, 10)]
     bad = {
-        "blurred": changed(far[0], "optical/image_raw", data=smeared.ravel()),
-        "mapping starts at 10 m": changed(far[1], "relative_altitude", data=9.0),
+        "mapping starts at 10 m": changed(far[0], "relative_altitude", data=9.0),
         "tilted 85°": changed(
-            far[2], "imu/data", orientation=make("geometry_msgs/Quaternion", *quaternion(0, -85))
+            far[1], "imu/data", orientation=make("geometry_msgs/Quaternion", *quaternion(0, -85))
         ),
-        "no fix": changed(far[3], "gps/fix", status=make("sensor_msgs/NavSatStatus", -1, 1)),
-        "longitude nan": changed(far[4], "gps/fix", longitude=np.nan),
-        "leapt": changed(far[5], "gps/fix", longitude=40.0),
+        "no fix": changed(far[2], "gps/fix", status=make("sensor_msgs/NavSatStatus", -1, 1)),
+        "longitude nan": changed(far[3], "gps/fix", longitude=np.nan),
+        "leapt": changed(far[4], "gps/fix", longitude=40.0),
     }
     totals, buildings, reasons = mapped(tmp_path, rows_of([*good, *bad.values()]))
     assert all(cause in why for cause, why in zip(bad, reasons[5:], strict=True)), reasons
-    assert (totals["frames_placed"], totals["frames_refused"], len(buildings)) == (5, 6, 8)
+    assert (totals["frames_placed"], totals["frames_refused"], len(buildings)) == (5, 5, 8)
     assert totals["north_east_m"] == pytest.approx((9, 108), abs=1)
 
 
@@ -92,12 +90,12 @@ def test_take_off_from_a_hill_is_not_mapped_but_level_flight_out_from_it_is(tmp_
     ]
 
 
-def test_blurred_frames_can_be_let_in(tmp_path):
+def test_a_blurred_frame_keeps_its_pose(tmp_path):
     moments = [moment(EPOCH_S + 3 * n) for n in range(3)]
     moments[2] = changed(
         moments[2], "optical/image_raw", data=cv2.blur(SUBURB.render(SUBURB.view(-55, 0)), (15, 1)).ravel()
     )
-    assert mapped(tmp_path, rows_of(moments), SETTINGS.updated({"skip_blurred": False}))[2] == [""] * 3
+    assert mapped(tmp_path, rows_of(moments))[2] == [""] * 3
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,12 @@
+from dataclasses import replace
+
+import cv2
 import numpy as np
 import pytest
+from inputs.ros_messages import base_telemetry, raw, write_bag
 from scenes import blocks, frame_of, view_at
 
+from uav_fusion.inputs.bag_frames import bag_frames
 from uav_fusion.onboard.keyframing import KeyframeChooser
 from uav_fusion.settings.nodes import DetectorSettings
 
@@ -40,3 +45,41 @@ def test_a_fast_pass_leaves_no_gap(placed):
 def test_keyframes_keep_coming_when_stamps_stand_still_or_jump_back():
     assert len(chosen([frame_of(STILL, stamp_s=5)] * 31, lambda index: index / 10)) == 4
     assert chosen([frame_of(STILL, stamp_s=stamp_s) for stamp_s in (9.0, 9.1, 2.0, 2.1)]) == [9, 2]
+
+
+@pytest.mark.parametrize(
+    ("blurred", "settings", "expected"),
+    [
+        ([5, 10, 11], {}, [0, 6, 12, 15]),
+        ([5, 6, 7, 8, 9], {}, [0, 9, 10, 15]),
+        ([15, 16], {}, [0, 5, 10, 16]),
+        ([5, 10, 11], {"skip_blurred": False}, [0, 5, 10, 15]),
+    ],
+)
+def test_a_blurred_frame_gives_way_to_a_sharp_one_or_keeps_its_pose(tmp_path, blurred, settings, expected):
+    sharp, settings, rows = blocks(0, (640, 480)), DetectorSettings.of(settings), []
+    for index in range(17):
+        stamp_s = 100.01 + index / 5
+        image = raw(cv2.blur(sharp, (25, 1)) if index in blurred else sharp, stamp_s=stamp_s)
+        messages = base_telemetry(stamp_s) | {"optical/image_raw": image}
+        rows += [(f"/a/{topic}", stamp_s, message) for topic, message in messages.items()]
+    frames = bag_frames(write_bag(tmp_path / "bag", rows), settings, pytest.fail)
+    chooser = KeyframeChooser(settings)
+    sent = [frame.info for frame, _ in frames if chooser.wants(frame)]
+    assert [info.id.sequence for info in sent] == expected
+    assert all(info.view for info in sent)
+
+
+def test_blur_leaves_no_gap_in_a_fast_pass_a_slow_sensor_or_frozen_stamps():
+    def blurred(stamp_s, east_m=0):
+        return replace(frame_of(STILL, stamp_s=stamp_s, view=view_at(east_m)), gives_way=True)
+
+    assert 600 * np.diff(chosen([blurred(x / 600, 0.4 * x) for x in range(0, 1600, 20)])).max() <= 240
+    assert chosen([blurred(stamp_s) for stamp_s in (0, 3, 6)]) == [0, 3, 6]
+    assert len(chosen([blurred(5)] * 45, lambda index: index / 10)) == 3
+
+
+def test_a_sharp_frame_follows_a_blurred_keyframe_within_the_period():
+    frames = [frame_of(STILL, stamp_s=stamp_s) for stamp_s in (0, 3, 3.1, 3.2)]
+    frames[1] = replace(frames[1], gives_way=True)
+    assert chosen(frames) == [0, 3, 3.1]

@@ -25,7 +25,6 @@ class Reading:
     types: tuple[str, ...]
 
 
-_BLURRED = "the frame is blurred; shorten the exposure, or set skip_blurred to false"
 _NUMBERS = ("std_msgs/msg/Float64", "std_msgs/msg/Float32")
 _QUATERNION = "geometry_msgs/msg/QuaternionStamped"
 
@@ -69,16 +68,14 @@ class FrameAssembler:
 
     def frame(self, arrival: Arrival) -> Frame:
         """Decode and place. Slow, so not for a callback."""
-        image = decode_image(arrival.message)
+        image, blurred = decode_image(arrival.message), False
         if arrival.id.sensor == "sar":
             image, view, reason = self.telemetry.sar_view(arrival.stamp_ns, image)
         else:
             view, reason = self.telemetry.optical_view(arrival.stamp_ns, size_of(image))
-            skips_blurred = self.telemetry.settings.skip_blurred
-            if view and skips_blurred and self._blur.is_blurred(image, arrival.stamp_ns):
-                view, reason = None, _BLURRED
+            blurred = self.telemetry.settings.skip_blurred and self._blur.is_blurred(image, arrival.stamp_ns)
         self._why_unplaced[arrival.id.sensor] = reason and f"working in pixel coordinates: {reason}"
-        return Frame(FrameInfo(arrival.id, arrival.stamp_ns, size_of(image), view), image)
+        return Frame(FrameInfo(arrival.id, arrival.stamp_ns, size_of(image), view), image, gives_way=blurred)
 
     def why_unplaced(self, sensor: str) -> str:
         """Why the sensor's last frame had no view; empty if it had one."""

@@ -1,10 +1,12 @@
 """A bag's images as frames, placed by the bag's own telemetry."""
 
 import hashlib
+import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from uav_fusion.errors import InputError
@@ -67,7 +69,10 @@ def frames_of(
             arrival = waiting.popleft()[1]
             assembler = assemblers[arrival.id.drone]
             try:
-                yield assembler.frame(arrival), assembler.why_unplaced(arrival.id.sensor)
+                frame = assembler.frame(arrival)
+                if until_ns == math.inf and not _is_followed(arrival, waiting):
+                    frame = replace(frame, gives_way=False)  # The bag holds no sharper one to wait for.
+                yield frame, assembler.why_unplaced(arrival.id.sensor)
             except InputError as error:
                 on_problem(f"{arrival.id.drone} {arrival.id.sensor}: dropped a frame: {error}")
 
@@ -89,7 +94,12 @@ def frames_of(
             yield from release(record.time_ns - _LOOK_AHEAD_NS)
     except InputError as error:
         on_problem(str(error))
-    yield from release(float("inf"))
+    yield from release(math.inf)
+
+
+def _is_followed(arrival: Arrival, waiting: Iterable[tuple[int, Arrival]]) -> bool:
+    stream = arrival.id.drone, arrival.id.sensor
+    return any((later.id.drone, later.id.sensor) == stream for _, later in waiting)
 
 
 def _naming_topics(settings: GeometrySettings, routing: Routing, drone: str) -> GeometrySettings:

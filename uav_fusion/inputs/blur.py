@@ -26,6 +26,8 @@ class BlurWatch:
         if stamp_ns // 10**9 != self._second:
             self._second = stamp_ns // 10**9
             self._history.append(own)
+        # Each second's best, or a shake that falls on its first frame would come to seem usual.
+        self._history[-1] = max(self._history[-1], own)
         return is_blurred(own, usual)
 
 

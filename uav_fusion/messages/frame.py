@@ -98,10 +98,14 @@ class FrameInfo:
 
 @dataclass(frozen=True)
 class Frame:
-    """`image` is RGB or single-channel, at its full size and depth."""
+    """`image` is RGB or single-channel, at its full size and depth.
+
+    A blurred video frame `gives_way`: it becomes a keyframe only for want of a sharp one.
+    """
 
     info: FrameInfo
     image: np.ndarray
+    gives_way: bool = False
 
 
 def is_dated(stamp_ns: int | None) -> bool:

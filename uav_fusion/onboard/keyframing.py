@@ -13,6 +13,8 @@ from uav_fusion.settings.nodes import DetectorSettings
 
 _THUMBNAIL_PX = 64
 _KEPT_OVERLAP = 0.6
+# Below this, waiting for a sharp frame would soon leave a gap.
+_LEAST_OVERLAP = 0.35
 # Unrelated thumbnails correlate below this.
 _SAME_GROUND_PEAK = 0.25
 # As shares of the period.
@@ -25,6 +27,7 @@ class _Chosen:
     info: FrameInfo
     thumbnail: np.ndarray
     at_s: float
+    gives_way: bool
 
 
 class KeyframeChooser:
@@ -32,12 +35,17 @@ class KeyframeChooser:
 
     Periods are counted from the zero of the stamps, so drones whose clocks agree choose the same
     moments, and their keyframes can be paired by stamp.
+
+    A blurred frame is passed over while a sharp one may still come in time. If one is chosen all the
+    same, so is the next sharp one.
     """
 
     def __init__(self, settings: DetectorSettings) -> None:
         self.settings = settings
         self._chosen: dict[str, _Chosen] = {}
         self._previous_s: dict[str, float] = {}
+        # The period, and the time on the steady clock, at which a sensor began to wait for a sharp frame.
+        self._put_off: dict[str, tuple[float, float]] = {}
 
     def wants(self, frame: Frame, now_s: float | None = None) -> bool:
         """`now_s`, a steady clock, keeps keyframes coming when stamps stand still. Recordings need none."""
@@ -46,9 +54,12 @@ class KeyframeChooser:
         step_s = abs(stamp_s - self._previous_s.get(sensor, stamp_s))
         self._previous_s[sensor] = stamp_s
         last = self._chosen.get(sensor)
-        if last and not self._is_due(last, frame, step_s, now_s):
+        if last and sensor not in self._put_off and not self._is_due(last, frame, step_s, now_s):
             return False
-        self._chosen[sensor] = _Chosen(frame.info, _thumbnail(frame.image), now_s)
+        if last and frame.gives_way and self._puts_off(last, frame, step_s, now_s):
+            return False
+        self._put_off.pop(sensor, None)
+        self._chosen[sensor] = _Chosen(frame.info, _thumbnail(frame.image), now_s, frame.gives_way)
         return True
 
     def encode(self, frame: Frame, max_bytes: float = math.inf) -> Keyframe:
@@ -61,9 +72,22 @@ class KeyframeChooser:
             max_bytes=max_bytes,
         )
 
+    def _puts_off(self, last: _Chosen, frame: Frame, step_s: float, now_s: float) -> bool:
+        """Whether a keyframe that is due can wait for the next frame, which may come a little late."""
+        period_s, stamp_s = self.settings.keyframe_period_s, frame.info.stamp_s
+        period, since_s = self._put_off.setdefault(frame.info.id.sensor, (stamp_s // period_s, now_s))
+        return (
+            step_s < _SLOW_SENSOR_GAP * period_s
+            and (stamp_s + 1.5 * step_s) // period_s == period
+            and now_s - since_s < period_s
+            and _shared_ground(last, frame) >= _LEAST_OVERLAP
+        )
+
     def _is_due(self, last: _Chosen, frame: Frame, step_s: float, now_s: float) -> bool:
         period_s, stamp_s = self.settings.keyframe_period_s, frame.info.stamp_s
         if stamp_s // period_s != last.info.stamp_s // period_s or step_s >= _SLOW_SENSOR_GAP * period_s:
+            return True
+        if last.gives_way and not frame.gives_way:
             return True
         waited_s = now_s - last.at_s
         # Live, a period's first frame may come a little late; it must not lose its turn to the one before.

@@ -71,7 +71,7 @@ class GeometrySettings(TopicSettings):
         live=True,
     )
     skip_blurred: bool = setting(
-        True, "Keep a video frame off the map if it is far more blurred than those before.", live=True
+        True, "Pass over a blurred video frame while a sharp one may still become the keyframe.", live=True
     )
     sar_look_side: str = setting("right", "The side that the radar looks to.", choices=("right", "left"))
     sar_range: str = setting(
