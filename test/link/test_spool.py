@@ -3,6 +3,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from disks import full_disk
 from scenes import frame_of, view_at
 
 from uav_fusion import InputError
@@ -53,6 +54,24 @@ def test_without_a_disk_it_says_so_and_holds_messages_in_memory(tmp_path):
     spool.add(("elements", "a"), b"data", frozenset(), False)
     assert spool.read(("elements", "a")) == b"data"
     assert "spool_dir" in spool.problem
+
+
+@pytest.mark.parametrize("full_at_first", [False, True])
+@pytest.mark.parametrize("then", [Spool.catch_up, Spool.close])
+def test_what_a_full_disk_refused_is_written_once_there_is_room(tmp_path, full_at_first, then):
+    path = tmp_path / "a.spool"
+    spool = None if full_at_first else Spool(path, 1000)
+    with full_disk():
+        spool = spool or Spool(path, 1000)
+        for frame in "abc":
+            spool.add(("keyframes", frame), frame.encode(), cells_at(0), True)
+        spool.remove(("keyframes", "b"))
+        spool.catch_up()
+    assert spool.problem
+    then(spool)
+    assert not spool.problem
+    with closing(spool), closing(Spool(path, 1000)) as again:
+        assert [again.read(key) for key in again.entries] == [b"a", b"c"]
 
 
 def test_a_damaged_file_is_set_aside_and_a_newer_one_is_refused(tmp_path):

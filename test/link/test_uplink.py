@@ -1,5 +1,7 @@
 """The uplink on a made-up clock, against a model of a radio."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from scenes import frame_of, view_at
@@ -124,3 +126,26 @@ def test_on_a_slow_link_messages_shrink_and_stay_fresh(flight):
     assert len(late) > 100
     assert np.median([at_s - index for at_s, index in late]) < 3
     assert flight.uplink.health().values["backlog"] < 20
+
+
+def test_a_spool_that_opens_late_takes_what_was_held_and_sends_what_it_had(tmp_path):
+    folder, aside = tmp_path / "spools", tmp_path / "aside"
+    flight = Flight(folder)
+    flight.up = False
+    flight.run(2)
+    flight.close()
+    folder.rename(aside)
+    folder.touch()
+    flight.restart()
+    flight.run(2)
+    assert flight.uplink.health().level == "warn"
+    folder.unlink()
+    aside.rename(folder)
+    flight.run(2, flying=False)
+    assert flight.uplink.health().level == "ok"
+    with closing(Spool(folder / "a.spool", 1e9)) as on_disk:
+        assert len(on_disk.entries) == 8
+    flight.up = True
+    flight.run(10, flying=False)
+    flight.close()
+    assert len(flight.stored) == 8

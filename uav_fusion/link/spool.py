@@ -42,7 +42,7 @@ class SpoolEntry:
 class Spool:
     """Holds `max_bytes`; past that, overlap goes before unique ground. For one thread at a time.
 
-    While the disk fails, `problem` says so, and a little is held in memory instead.
+    While the disk fails, `problem` says so, and a little is held in memory until it can be written.
     """
 
     def __init__(self, path: Path, max_bytes: float) -> None:
@@ -51,33 +51,36 @@ class Spool:
         self.problem = ""
         self._path, self._max_bytes, self._memory_bytes = path, max_bytes, 0
         self._database: sqlite3.Connection | None = None
-        try:
-            self._open()
-        except (OSError, sqlite3.OperationalError) as error:
-            self._complain(error)
-        except sqlite3.DatabaseError:
-            _log.warning(
-                "%s is damaged; it is kept as %s", path, path.replace(path.with_suffix(".damaged")).name
-            )
-            self._open()
+        self._held: dict[Key, SpoolEntry] = {}
+        self._connect()
 
     def close(self) -> None:
+        self.catch_up()
         if self._database:
             self._database.close()
 
     def add(self, key: Key, data: bytes, cells: Cells, new_ground: bool) -> list[Key]:
         """Store a message, and return what was thinned to make room."""
-        entry = self.entries[key] = SpoolEntry(len(data), cells, new_ground, data)
+        if key in self.entries:
+            self.remove(key)
+        self.entries[key] = self._held[key] = SpoolEntry(len(data), cells, new_ground, data)
         self.size_bytes += len(data)
-        if self._database:
-            try:
-                row = (*key, new_ground, json.dumps(list(cells)), data)
-                self._database.execute("INSERT OR REPLACE INTO parcels VALUES (?, ?, ?, ?, ?)", row)
-                entry.data, self.problem = None, ""
-            except sqlite3.Error as error:
-                self._complain(error)
-        self._memory_bytes += len(entry.data or b"")
+        self._memory_bytes += len(data)
+        self._write_held()
         return self._thin()
+
+    def catch_up(self) -> list[Key]:
+        """Try the disk again. Returns what an earlier run left in a file that would not open until now."""
+        found: list[Key] = []
+        if self._database is None:
+            known = set(self.entries)
+            try:
+                self._connect()
+            except InputError as error:
+                self.problem = str(error)
+            found = [key for key in self.entries if key not in known]
+        self._write_held()
+        return found
 
     def read(self, key: Key) -> bytes | None:
         """None if the disk has lost it."""
@@ -94,12 +97,40 @@ class Spool:
 
     def remove(self, key: Key) -> None:
         entry = self.entries.pop(key)
+        self._held.pop(key, None)
         self.size_bytes -= entry.size_bytes
         self._memory_bytes -= len(entry.data or b"")
         # A row that cannot be deleted is sent once more after a restart, which does no harm.
         with suppress(sqlite3.Error):
             if self._database:
                 self._database.execute("DELETE FROM parcels WHERE kind = ? AND frame = ?", key)
+
+    def _write_held(self) -> None:
+        """Oldest first, until the disk refuses one."""
+        while self._database and self._held:
+            key, entry = next(iter(self._held.items()))
+            row = (*key, entry.new_ground, json.dumps(list(entry.cells)), entry.data)
+            try:
+                self._database.execute("INSERT OR REPLACE INTO parcels VALUES (?, ?, ?, ?, ?)", row)
+            except sqlite3.Error as error:
+                self._complain(error)
+                return
+            del self._held[key]
+            self._memory_bytes -= entry.size_bytes
+            entry.data, self.problem = None, ""
+
+    def _connect(self) -> None:
+        try:
+            try:
+                self._open()
+            except sqlite3.OperationalError:
+                raise
+            except sqlite3.DatabaseError:
+                kept = self._path.replace(self._path.with_suffix(".damaged"))
+                _log.warning("%s is damaged; it is kept as %s", self._path, kept.name)
+                self._open()
+        except (OSError, sqlite3.Error) as error:
+            self._complain(error)
 
     def _open(self) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -113,8 +144,10 @@ class Spool:
         except Exception:
             database.close()
             raise
-        self._database = database
+        self._database, self.problem = database, ""
         for kind, frame, size_bytes, cells, new_ground in rows:
+            if (kind, frame) in self.entries:
+                continue
             self.entries[kind, frame] = SpoolEntry(size_bytes, frozenset(json.loads(cells)), bool(new_ground))
             self.size_bytes += size_bytes
 

@@ -137,13 +137,18 @@ class Uplink:
 
     def step(self) -> None:
         with self._stats.guard():
-            self.store()
+            self._store()
             now_s = self._clock()
             if self._round_is_over(now_s):
                 self._send_round(now_s)
             self._retune(now_s)
 
-    def store(self) -> None:
+    def close(self) -> None:
+        """Leave all that is unacknowledged on disk. For the thread that calls `step`."""
+        self._store()
+        self._spool.close()
+
+    def _store(self) -> None:
         """Bring the spool up to date."""
         while self._offered:
             kind, info, data = self._offered.popleft()
@@ -189,6 +194,7 @@ class Uplink:
         self._stepped_s = now_s
         if now_s - self._swept_s >= 1:
             self._swept_s = now_s
+            self._due_s.update(dict.fromkeys(self._spool.catch_up(), -math.inf))
             # Without a station to acknowledge them, repeats would only crowd the link.
             if self._radio.has_station():
                 for key in [key for key, due_s in self._due_s.items() if due_s <= now_s]:

@@ -89,7 +89,7 @@ class DetectorNode(BaseNode[DetectorNodeSettings]):
     def _send(self) -> None:
         while not self._closing.wait(_STEP_S):
             self._uplink.step()
-        self._uplink.store()
+        self._uplink.close()
         made = sum(health.values.get("keyframes", 0) for health in self._detector.healths())
         backlog = self._uplink.health().values["backlog"]
         self.get_logger().info(
