@@ -121,7 +121,22 @@ def test_a_match_round_trips_and_must_be_invertible():
 
 
 def test_inflating_is_bounded():
-    assert inflate(deflate(b"abc"), "it") == b"abc"
-    for data in (b"rubbish", deflate(b"abc")[:-3], zlib.compress(bytes(65 * 2**20), 1)):
+    assert inflate(deflate(b"abc"), "it", 3) == b"abc"
+    for data in (b"rubbish", deflate(b"abc")[:-3], zlib.compress(bytes(4 * 2**20 + 1), 1)):
         with pytest.raises(InputError):
             inflate(data, "it")
+
+
+@pytest.mark.parametrize(("count", "limit"), [(25_001, "25,000 features"), (2_000_000, "4,194,304 bytes")])
+def test_too_many_features_are_refused_before_any_is_read(count, limit):
+    text = Observation(frame_of(IMAGE).info, []).to_json()
+    with pytest.raises(InputError, match=limit):
+        Observation.from_json(text.replace('"features":[', '"features":[' + "{}," * (count - 1) + "{}"))
+
+
+def test_a_mask_may_be_as_large_as_its_picture_needs():
+    image = np.full((5800, 5801), 100, np.uint8)
+    image[-8:] = 0
+    picture = Keyframe.encode(frame_of(image), max_side_px=8192).picture()
+    assert picture[:-8].all()
+    assert not picture[-8:].any()

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from uav_fusion.elements.geojson import FORMAT_VERSION
 from uav_fusion.errors import InputError
 from uav_fusion.fuser.fuser import Fuser
 from uav_fusion.fuser.pairing import KeyframePair
@@ -18,7 +17,8 @@ from uav_fusion.messages.frame import FrameInfo
 from uav_fusion.messages.health import Health, read_status
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
-from uav_fusion.messages.payloads import inflate, load_document
+from uav_fusion.messages.observation import load_collection
+from uav_fusion.messages.payloads import inflate
 from uav_fusion.onboard.detector import Detector
 from uav_fusion.runtime.newest_wins import NewestWins
 from uav_fusion.runtime.statistics import StreamStatistics
@@ -145,8 +145,7 @@ class Relay:
             self._pair(keyframe)
         elif kind == "elements":
             geojson = inflate(payload, "the elements message").decode(errors="replace")
-            collection = load_document(geojson, "the elements message", FORMAT_VERSION)
-            _check_sender(drone, FrameInfo.from_members(collection))
+            _check_sender(drone, FrameInfo.from_members(load_collection(geojson)))
             self._send_elements(geojson)
         else:
             self.drones[drone].reported = [replace(health, drone=drone) for health in read_status(payload)]

@@ -130,7 +130,8 @@ class Keyframe:
             picture = cv2.cvtColor(picture, cv2.COLOR_BGR2RGB)
         np.maximum(picture, 1, out=picture)
         if bits := b"".join(s[len(_NO_DATA) :] for s in _header(self.data)[1] if s.startswith(_NO_DATA)):
-            packed = np.frombuffer(inflate(bits, "the keyframe's no-data mask"), np.uint8)
             height, width = picture.shape[:2]
+            mask = inflate(bits, "the keyframe's no-data mask", math.ceil(height * width / 8))
+            packed = np.frombuffer(mask, np.uint8)
             picture[np.unpackbits(packed, count=height * width).reshape(height, width) > 0] = 0
         return picture

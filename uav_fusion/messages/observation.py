@@ -2,12 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from uav_fusion.elements import Element
 from uav_fusion.elements.geojson import FORMAT_VERSION, dumps, elements_of, feature_collection
 from uav_fusion.errors import InputError
 from uav_fusion.messages.frame import FrameInfo
 from uav_fusion.messages.payloads import load_document
+
+MAX_FEATURES = 25_000
+
+
+def load_collection(text: str | bytes) -> dict[str, Any]:
+    """An elements message as JSON, if it is within the limits. No shape is built yet."""
+    collection = load_document(text, "the elements message", FORMAT_VERSION)
+    features = collection.get("features")
+    if isinstance(features, list) and len(features) > MAX_FEATURES:
+        raise InputError(f"the elements message is over the limit of {MAX_FEATURES:,} features")
+    return collection
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class Observation:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Observation":
-        collection = load_document(text, "the elements message", FORMAT_VERSION)
+        collection = load_collection(text)
         info = FrameInfo.from_members(collection)
         to_pixels = None
         if collection.get("coordinate_frame") != "image":

@@ -7,7 +7,8 @@ from typing import Any
 
 from uav_fusion.errors import InputError
 
-_MAX_INFLATED_BYTES = 64 * 2**20
+# Parsing can take thirty times a document's size in memory.
+MAX_DOCUMENT_BYTES = 4 * 2**20
 
 
 def _finite(text: str) -> float:
@@ -18,6 +19,8 @@ def _finite(text: str) -> float:
 
 def load_document(text: str | bytes, what: str, newest_version: int) -> dict[str, Any]:
     """The JSON object in `text`, whose `format_version` this release must know."""
+    if len(text) > MAX_DOCUMENT_BYTES:
+        raise InputError(f"{what} is over the limit of {MAX_DOCUMENT_BYTES:,} bytes")
     try:
         document = json.loads(text, parse_constant=_finite, parse_float=_finite)
     except (ValueError, RecursionError) as error:
@@ -34,12 +37,14 @@ def deflate(data: bytes) -> bytes:
     return zlib.compress(data)
 
 
-def inflate(data: bytes, what: str) -> bytes:
+def inflate(data: bytes, what: str, max_bytes: int = MAX_DOCUMENT_BYTES) -> bytes:
     inflater = zlib.decompressobj()
     try:
-        whole = inflater.decompress(data, _MAX_INFLATED_BYTES)
+        whole = inflater.decompress(data, max_bytes + 1)
     except zlib.error as error:
         raise InputError(f"{what} is not zlib data") from error
+    if len(whole) > max_bytes:
+        raise InputError(f"{what} unpacks to over the limit of {max_bytes:,} bytes")
     if not inflater.eof:
-        raise InputError(f"{what} is cut off, or unpacks to over {_MAX_INFLATED_BYTES >> 20} MB")
+        raise InputError(f"{what} is cut off")
     return whole

@@ -13,10 +13,10 @@ from uav_fusion.messages.frame import Frame, FrameInfo
 from uav_fusion.messages.health import Health
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.observation import Observation
-from uav_fusion.messages.payloads import deflate
 from uav_fusion.objects.extraction import Extraction
 from uav_fusion.onboard.finder import ElementFinder, observation_of
 from uav_fusion.onboard.keyframing import KeyframeChooser
+from uav_fusion.onboard.packing import pack
 from uav_fusion.onboard.sensor_stream import SensorStream
 from uav_fusion.runtime.newest_wins import NewestWins
 from uav_fusion.runtime.statistics import StreamStatistics
@@ -181,7 +181,7 @@ class Detector:
         observation = observation_of(job.info, job.found)
         geojson = observation.to_json()
         if job.is_keyframe:
-            packed = _pack(observation, geojson, self._outbox.room_for("elements"))
+            packed = pack(observation, geojson, self._outbox.room_for("elements"))
             self._outbox.offer("elements", observation.info, packed)
         if not job.lines_are_out:
             self._publish(observation, job.received_at_s, geojson)
@@ -193,13 +193,3 @@ class Detector:
         if self._publish_frame:
             self._publish_frame(geojson or observation.to_json())
         self._streams[observation.info.id.sensor].stats.use(received_at_s)
-
-
-def _pack(observation: Observation, geojson: str, max_bytes: float) -> bytes:
-    """The compressed GeoJSON, with as many of the strongest lines as fit. Objects always go."""
-    objects = observation.without("line").elements
-    lines = [element for element in observation.elements if element.class_name == "line"]
-    while len(packed := deflate(geojson.encode())) > max_bytes and lines:
-        lines = lines[: int(0.9 * len(lines) * max_bytes / len(packed))]
-        geojson = replace(observation, elements=[*objects, *lines]).to_json()
-    return packed
