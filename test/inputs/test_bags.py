@@ -81,6 +81,14 @@ def test_a_power_cut_costs_only_the_end(tmp_path, storage, compression, zeros):
         assert "was cut off" in warnings
 
 
+def test_metadata_that_is_nested_without_end_is_passed_over(tmp_path):
+    path = written(tmp_path, "MCAP")[0]
+    (path / "metadata.yaml").write_text("[" * 5000)
+    pictures, warnings = read(path)
+    assert np.array_equal(pictures, IMAGES)
+    assert "no readable metadata.yaml" in warnings
+
+
 def test_lz4_chunks_with_no_index(tmp_path):
     data = written(tmp_path, "MCAP")[1].read_bytes()
     chunk = 8 + 9 + struct.unpack_from("<Q", data, 9)[0]

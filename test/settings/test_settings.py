@@ -116,11 +116,34 @@ def test_a_config_names_its_nodes(tmp_path, saved):
     }
 
 
+def test_nodes_may_share_parameters_by_an_alias(tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        "/a/detector: &same {ros__parameters: {max_lines: 3}}\n/b/detector: *same"
+    )
+    assert [plan.parameters for plan in read_config(tmp_path / "a.yaml")] == [{"max_lines": 3}] * 2
+
+
+def aliases(count, pattern):
+    """Each line holds the one before it, where `pattern` says."""
+    return "n0: &n0 {a: }\n" + "".join(
+        f"n{n + 1}: &n{n + 1} {pattern.format(f'*n{n}')}\n" for n in range(count)
+    )
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("", "expected a node's name"),
         ("fuser: [", "not valid YAML"),
+        ("fuser: {ros__parameters: {weight: 2026-13-45}}", "not valid YAML"),
+        ("fuser: !!bool perhaps", "not valid YAML"),
+        ("a: &a {b: *a}", "refers to itself"),
+        ("fuser: {ros__parameters: {drones: &a [*a]}}", "refers to itself"),
+        pytest.param("{a: " * 5000, "32 levels", id="deep"),
+        pytest.param(aliases(99, "{{a: {0}}}"), "32 levels", id="deep by aliases"),
+        pytest.param(aliases(25, "{{a: {0}, b: {0}, c: {0}}}"), "1 MB", id="multiplied"),
+        pytest.param(aliases(12, "{{<<: [{0}, {0}, {0}, {0}, {0}]}}"), "1 MB", id="merged"),
+        pytest.param("#" * 2**21, "1 MB", id="long"),
         ("fuzer:", "did you mean 'fuser'"),
         ("fuser: {weight: 1}", "expected 'ros__parameters'"),
         ("fuser: {ros__parameters: {wieght: 1}}", "did you mean 'weight'"),

@@ -8,13 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 from uav_fusion.errors import InputError
 from uav_fusion.inputs.bag_files import BagFile, decompress, open_file
 from uav_fusion.settings.schema import unknown_name
+from uav_fusion.settings.yaml_file import read_yaml
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 
@@ -129,9 +129,9 @@ def _folder_warnings(folder: Path, files: list[Path]) -> list[str]:
     if all(".bag" in file.suffixes for file in files):
         return []
     try:
-        metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
+        metadata = read_yaml(folder / "metadata.yaml")["rosbag2_bagfile_information"]
         listed = {Path(name).name.removesuffix(".zstd") for name in metadata["relative_file_paths"]}
-    except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
+    except (OSError, InputError, KeyError, TypeError, ValueError):
         return [f"{folder} has no readable metadata.yaml, so its recording may have been cut off"]
     missing = listed - {file.name.removesuffix(".zstd") for file in files}
     return [f"{folder / name} is missing" for name in sorted(missing)]

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from uav_fusion.errors import InputError
 from uav_fusion.settings.nodes import NODES, FuserSettings, is_ours, node_settings
 from uav_fusion.settings.schema import unknown_name
+from uav_fusion.settings.yaml_file import read_yaml
 
 _PARAMETERS = "ros__parameters"
 
@@ -33,11 +32,9 @@ def read_config(path: Path) -> list[NodePlan]:
     `/alpha/detector` names one node. `/**/detector` and `/**` hold what nodes share. A fuser or station
     named only by wildcard is started once, and the fuser's `drones` each get a detector.
     """
+    document = read_yaml(path)
     try:
-        document = yaml.safe_load(path.read_bytes())
         return _plans(dict(_sections(document, "")))
-    except yaml.YAMLError as error:
-        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
