@@ -1,3 +1,5 @@
+import re
+
 import cv2
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ import rasterio
 from PIL import Image
 
 from uav_fusion import InputError
+from uav_fusion.cli import main
 from uav_fusion.imaging.files import read_image, write_image
 from uav_fusion.imaging.geotiff import read_tiff, write_geotiff
 from uav_fusion.imaging.sar import infer_scale, sar_to_uint8
@@ -89,6 +92,46 @@ def test_a_tiff_over_the_limit_is_read_only_in_windows(tmp_path):
     pixels, georeference, _ = read_tiff(tmp_path / "vast.tif", window=(100, 50, 30, 20))
     assert pixels.shape == (20, 30)
     assert georeference.transform[:2, 2].tolist() == [500_201, 5_299_899]
+
+
+def declared(path, size, count=1, **layout):
+    """A TIFF with no pixels in it."""
+    options = {"dtype": "uint16", "sparse_ok": True, "bigtiff": "yes", "compress": "deflate", **PLACE}
+    rasterio.open(path, "w", "GTiff", *size, count, **options, **layout).close()
+    return path
+
+
+def tiles(side_px):
+    return {"tiled": True, "blockxsize": side_px, "blockysize": side_px}
+
+
+@pytest.mark.parametrize(
+    ("size", "layout", "cause"),
+    [
+        ((2_000_000, 100), {}, "500,000 px a side"),
+        ((200_000, 200_000), tiles(2048), "20 gigapixels"),
+        ((20_000, 20_000), {"blockysize": 20_000}, "strips or tiles of 762 MB"),
+        ((100, 100), tiles(16_384), "strips or tiles of 512 MB"),
+        ((2048, 2048), {"count": 64, **tiles(2048)}, "strips or tiles of 512 MB"),
+    ],
+)
+def test_a_tiff_that_declares_too_much_is_refused(tmp_path, size, layout, cause):
+    with pytest.raises(InputError, match=cause):
+        read_tiff(declared(tmp_path / "a.tif", size, **layout), window=(0, 0, 1, 1))
+
+
+def test_an_orthophoto_of_100_000_px_opens(tmp_path):
+    path = declared(tmp_path / "a.tif", (100_000, 100_000), 3, **tiles(512))
+    assert read_tiff(path, window=(99_000, 99_000, 30, 20))[0].shape == (20, 30, 3)
+
+
+@pytest.mark.parametrize(
+    "command", ["detect {0}", "map {0}", "fuse {0} {0}", "change {0} {0}", "cluster {0}"]
+)
+def test_commands_name_the_limit_of_a_tiff(tmp_path, capsys, command):
+    path = declared(tmp_path / "a.tif", (2_000_000, 2_000_000), **tiles(16_384))
+    assert main([*command.format(path).split(), "--out", str(tmp_path / "out")]) == 2
+    assert re.search(r"a\.tif is .*limit (is 500,000 px a side|of 120 megapixels)", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(("dtype", "blank"), [("float32", -99), ("int16", -9999), ("uint16", 65535)])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from rasterio.control import GroundControlPoint
-from rasterio.enums import MaskFlags
+from rasterio.enums import Interleaving, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.windows import Window
 
@@ -21,6 +21,9 @@ _CENTRE_TO_CORNER = np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]])
 _COLOUR_NAMES = (("red", "green", "blue"), ("b4", "b3", "b2"), ("b04", "b03", "b02"))
 _POLARISATIONS = ("hh", "vv", "hv", "vh")
 _SENTINEL_2_BAND_COUNTS = (12, 13)
+_MAX_SIDE_PX, _MAX_GIGAPIXELS = 500_000, 20
+# GDAL unpacks a whole strip or tile to read any pixel of it. So a small file may not have large ones.
+_MAX_BLOCK_BYTES, _SMALL_BLOCK_BYTES, _MAX_PACKING = 2**30, 64 * 2**20, 100
 
 
 @contextmanager
@@ -29,9 +32,29 @@ def _open(path: Path) -> Iterator[rasterio.DatasetReader]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with rasterio.open(path.absolute(), driver="GTiff") as dataset:
+                _check_declared_size(dataset, path)
                 yield dataset
     except (RasterioError, RasterioIOError) as error:
         raise InputError(f"{path} is cut off or damaged: {error.__cause__ or error}") from error
+
+
+def _check_declared_size(dataset: rasterio.DatasetReader, path: Path) -> None:
+    """A header can declare any size, since blocks may be left out of the file."""
+    width, height = dataset.width, dataset.height
+    if max(width, height) > _MAX_SIDE_PX or width * height > _MAX_GIGAPIXELS * 10**9:
+        raise InputError(
+            f"{path} is {width}×{height}; the limit is {_MAX_SIDE_PX:,} px a side and "
+            f"{_MAX_GIGAPIXELS} gigapixels, so cut out a part with gdal_translate"
+        )
+    rows, columns = dataset.block_shapes[0]
+    sample_bytes = 4 if dataset.dtypes[0] == "complex_int16" else np.dtype(dataset.dtypes[0]).itemsize
+    bands = dataset.count if dataset.interleaving == Interleaving.pixel else 1
+    limit_bytes = min(_MAX_BLOCK_BYTES, max(_SMALL_BLOCK_BYTES, _MAX_PACKING * path.stat().st_size))
+    if (block_bytes := rows * columns * bands * sample_bytes) > limit_bytes:
+        raise InputError(
+            f"{path} has strips or tiles of {block_bytes >> 20} MB; the limit for this file is "
+            f"{limit_bytes >> 20} MB, so rewrite it with gdal_translate -co TILED=YES"
+        )
 
 
 def tiff_layout(path: Path) -> tuple[tuple[int, int], Georeference | None]:
