@@ -14,7 +14,7 @@ SOURCE = Path(uav_fusion.__file__).parent
 TESTS = Path(__file__).parents[1]
 ROWS = [
     ["errors"],
-    ["settings", "jit", "workers"],
+    ["settings", "jit", "staging", "workers"],
     ["imaging", "geo", "elements"],
     ["messages"],
     ["inputs", "runtime", "clustering", "lines", "thresholds"],
@@ -97,7 +97,7 @@ def test_a_class_name_means_one_thing():
 def test_the_tests_mirror_the_packages():
     packages = {path.parent.name for path in SOURCE.glob("*/__init__.py")}
     tested = {path.relative_to(TESTS).parts[0] for path in TESTS.rglob("test_*.py")}
-    assert tested == packages | {"package", "release", "training", "test_workers.py"}
+    assert tested == packages | {"package", "release", "training", "test_staging.py", "test_workers.py"}
 
 
 def test_only_ros_imports_ros():

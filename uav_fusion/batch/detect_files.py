@@ -25,6 +25,7 @@ from uav_fusion.objects.search import ObjectSearch
 from uav_fusion.objects.tiled.search import TiledSearch
 from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.objects import ObjectSettings
+from uav_fusion.staging import staging_folder
 from uav_fusion.workers import WorkerPool, core_count
 
 _OVERLAY_SIDE_PX = (768, 3072)
@@ -90,8 +91,9 @@ def _detect_file(
     facts |= {"gsd_m": round(search.gsd_m, 5), "gsd_assumed": search.gsd_assumed}
     facts |= {"method": search.method} if tiled.kind == "optical" else {}
     pictures, counts = _Pictures(raster.size), Counter[str]()
-    target, partial = Path(f"{stem}.geojson"), Path(f"{stem}.geojson.partial")
-    try:
+    target = Path(f"{stem}.geojson")
+    with staging_folder(target.parent, ".detect-") as staging:
+        partial = staging / target.name
         with partial.open("w", encoding="utf-8", errors="replace") as file:
             # The features are the collection's last member, so they can follow in batches.
             file.write(dumps(feature_collection([], to_lonlat, **facts)).removesuffix("]}"))
@@ -104,8 +106,6 @@ def _detect_file(
                     separator = ",\n"
             file.write("\n]}\n")
         partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
     pictures.write(stem, sorted(counts))
     names = {"line": "lines", "building": "buildings", "road": "road stretches"}
     names |= {"water": "areas of water"} if "water" in search.classes else {}

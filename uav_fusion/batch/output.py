@@ -1,11 +1,11 @@
 """Replace an earlier result only when asked to, and only with a whole one."""
 
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from uav_fusion.errors import InputError
+from uav_fusion.staging import staging_folder
 
 _ELEMENTS = [f"elements.{suffix}" for suffix in ("geojson", "gpkg", "kml")]
 EXPORTED = ("mosaic.tif", "sar.tif", "fused.tif", *_ELEMENTS, "frames.geojson")
@@ -25,11 +25,11 @@ def stage(out: Path, replaced: Iterable[str]) -> Iterator[Path]:
     is_new = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with tempfile.TemporaryDirectory(prefix=".map-", dir=out) as staging:
-            yield Path(staging)
+        with staging_folder(out, ".map-") as staging:
+            yield staging
             for name in replaced:
                 (out / name).unlink(missing_ok=True)
-            for path in list(Path(staging).iterdir()):
+            for path in list(staging.iterdir()):
                 path.replace(out / path.name)
     finally:
         if is_new:

@@ -4,11 +4,11 @@ import argparse
 import os
 import shutil
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from uav_fusion.batch.output import claim_folder
 from uav_fusion.cli.flags import Parser, add_flags, settings_from
 from uav_fusion.settings.demo import DemoSettings
+from uav_fusion.staging import scratch_folder
 
 EXAMPLES = """
 uav-fusion demo
@@ -46,11 +46,15 @@ def run(args: argparse.Namespace) -> int:
 
     print(f"Starting {len(drones)} detectors, a fuser and a station on loopback, in ROS domain {domain}.")
     print("The first run compiles the kernels, which takes a minute or so.", flush=True)
-    with TemporaryDirectory() as spool_dir, ros_context() as rclpy, NodeProcesses(log_level="warn") as nodes:
+    with (
+        scratch_folder("spools") as spool_dir,
+        ros_context() as rclpy,
+        NodeProcesses(log_level="warn") as nodes,
+    ):
         from uav_fusion.ros.demo_flight import DemoFlight
 
         flight = DemoFlight(rclpy, drones, nodes, stop)
-        flight.start_nodes(str(mission_dir), spool_dir, port)
+        flight.start_nodes(str(mission_dir), str(spool_dir), port)
         if stop.raised:
             return 0
         drones[0].capture(0)  # Paints the scene before the clock starts.

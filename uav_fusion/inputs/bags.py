@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from uav_fusion.errors import InputError
 from uav_fusion.inputs.bag_files import BagFile, decompress, open_file
 from uav_fusion.settings.schema import unknown_name
 from uav_fusion.settings.yaml_file import read_yaml
+from uav_fusion.staging import scratch_folder
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 
@@ -61,20 +63,21 @@ class Bag:
                 f"{path} is not a bag: expected an .mcap, .db3 or .bag file, or a folder of them"
             )
         self.path = path
-        self._scratch = tempfile.TemporaryDirectory(prefix="uav_fusion_bag_")
+        self._scratch = ExitStack()
+        scratch = self._scratch.enter_context(scratch_folder("bag"))
         self._files: dict[Path, BagFile] = {}
         paths = _storage_files(path)
         self.warnings = _folder_warnings(path, paths) if path.is_dir() else []
         for file in paths:
             try:
-                self._files[file] = open_file(file, Path(tempfile.mkdtemp(dir=self._scratch.name)))
+                self._files[file] = open_file(file, Path(tempfile.mkdtemp(dir=scratch)))
             except Exception as error:  # Each storage library has errors of its own.
                 self.warnings.append(f"{file} cannot be read as a bag: {error}")
             else:
                 if not self._files[file].is_whole:
                     self.warnings.append(f"{file} was cut off, as by a power cut; what is readable is used")
         if not self._files:
-            self._scratch.cleanup()
+            self._scratch.close()
             raise InputError(self.warnings[-1] if paths else f"{path} holds no .mcap or .db3 file")
         self.topics = {topic: kind for file in self._files.values() for topic, kind in file.counts}
 
@@ -82,7 +85,7 @@ class Bag:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._scratch.cleanup()
+        self._scratch.close()
 
     def count(self, topics: Collection[str]) -> int:
         return sum(n for file in self._files.values() for key, n in file.counts.items() if key[0] in topics)

@@ -5,15 +5,16 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 import yaml
 
 from uav_fusion.errors import InputError
 from uav_fusion.settings.config_file import NodePlan
+from uav_fusion.staging import scratch_folder
 
 _STOP_WITHIN_S = 2.7
 _PR_SET_PDEATHSIG = 1
@@ -44,7 +45,8 @@ class NodeProcesses:
     def __init__(self, environment: Mapping[str, str] = os.environ, log_level: str = "info") -> None:
         self._environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **environment}
         self._log_level = log_level
-        self._folder = tempfile.TemporaryDirectory()
+        self._scratch = ExitStack()
+        self._folder = self._scratch.enter_context(scratch_folder("nodes"))
         self._children: dict[str, subprocess.Popen] = {}
 
     def __enter__(self) -> "NodeProcesses":
@@ -60,11 +62,11 @@ class NodeProcesses:
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
-        self._folder.cleanup()
+        self._scratch.close()
 
     def start(self, plan: NodePlan) -> None:
         self._children[plan.name] = subprocess.Popen(
-            _command(plan, Path(self._folder.name, f"{len(self._children)}.yaml"), self._log_level),
+            _command(plan, self._folder / f"{len(self._children)}.yaml", self._log_level),
             env=self._environment,
             # In a session of their own, Ctrl-C reaches them only through us.
             start_new_session=True,
