@@ -1,8 +1,13 @@
+import tracemalloc
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from disks import full_disk
 from scenes import blocks, error_px, frame_of, keyframe_of, radar_of, turn, view_at
 
 from uav_fusion.fuser.fuser import Fuser
+from uav_fusion.fuser.keyframe_cache import KeyframeCache
 from uav_fusion.fuser.pairing import KeyframePair
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.settings.nodes import FuserSettings
@@ -64,6 +69,50 @@ def test_a_repeat_makes_no_pair_and_the_cache_forgets_the_oldest():
     none, (pair,), repeat = (fuser.add(keyframe) for keyframe in (old, new, new))
     assert none == repeat == []
     assert Keyframe.from_bytes(pair.reference.data).info.id.sequence == 9
+
+
+def placed_at(east_m, sequence=0, stream="a/optical", image=TINY):
+    return keyframe_of(image, stream, sequence, sequence, view_at(east_m, image.shape[1::-1]))
+
+
+def test_the_cache_gives_the_nearest_that_are_not_fused():
+    cache, keyframes = KeyframeCache(2**20), [placed_at(3 * step, step) for step in range(40)]
+    assert all(map(cache.add, keyframes))
+    assert not cache.add(keyframes[0])
+    cache.mark_fused(keyframes[11].info.id)
+    assert [cache.is_fused(k.info.id) for k in (*keyframes[10:12], placed_at(0, 99))] == [False, True, False]
+    found = cache.overlapping(placed_at(31), "optical", 4)
+    assert [other.info.id.sequence for other, _ in found] == [10, 9, 12, 8]
+    assert not list(cache.overlapping(placed_at(31), "sar"))
+
+
+def test_on_a_full_disk_the_cache_keeps_the_newest_and_grows_again_when_there_is_room():
+    cache, image = KeyframeCache(2**30), blocks(0)
+    keyframes = [placed_at(500 * step, step, image=image) for step in range(30)]
+    with full_disk(100_000 + 5 * len(keyframes[0].data)):
+        assert all(map(cache.add, keyframes[:20]))
+    assert cache.stats.health().code == "disk"
+    assert all(map(cache.add, keyframes[20:]))
+    kept = [bool(list(cache.overlapping(keyframe, "optical"))) for keyframe in keyframes]
+    assert kept == sorted(kept)
+    assert 13 <= sum(kept) < 30
+
+
+def test_the_cache_does_not_grow_in_memory(monkeypatch):
+    monkeypatch.setattr("uav_fusion.runtime.statistics._WINDOW_S", 0)
+    cache, first = KeyframeCache(2**30), placed_at(0)
+
+    def traced_after(sequences):
+        for sequence in sequences:
+            cache.add(replace(first, info=replace(first.info, id=replace(first.info.id, sequence=sequence))))
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before_bytes = traced_after(range(100))
+        assert traced_after(range(100, 500)) - before_bytes < 40_000
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("placed", [False, True])

@@ -31,6 +31,7 @@ class Fuser:
         self.settings = settings
         self._policy = policy or POLICIES[settings.pairing]
         self._cache = KeyframeCache(settings.cache_mb * 2**20)
+        self.cache_stats = self._cache.stats
         self._lock = threading.Lock()
 
     def add(self, keyframe: Keyframe) -> list[KeyframePair]:
@@ -40,7 +41,8 @@ class Fuser:
 
     def is_fused(self, keyframe: Keyframe) -> bool:
         """Whether this placed SAR keyframe has had an accepted match."""
-        return self._cache.is_fused(keyframe.info.id)
+        with self._lock:
+            return self._cache.is_fused(keyframe.info.id)
 
     def fuse(self, pair: KeyframePair) -> tuple[Match, np.ndarray | None]:
         """The match and, when it is accepted, the fused picture, in the reference keyframe's pixels."""

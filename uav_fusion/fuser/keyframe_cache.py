@@ -1,35 +1,44 @@
 """The keyframes that a fuser remembers."""
 
-import math
-import os
+import sqlite3
 import tempfile
 import weakref
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from uav_fusion.geo import overlap
 from uav_fusion.messages.frame import FrameId, Stream
 from uav_fusion.messages.keyframe import Keyframe
+from uav_fusion.runtime.statistics import StreamStatistics
 
 _RECENT = 32
 _EARTH_RADIUS_M = 6_371_000
+# `unfused` has a box around each keyframe that may still be paired by ground.
+_SCHEMA = """
+PRAGMA journal_mode = MEMORY;
+PRAGMA locking_mode = EXCLUSIVE;
+PRAGMA synchronous = OFF;
+PRAGMA secure_delete = OFF;
+CREATE TABLE keyframes (
+    id INTEGER PRIMARY KEY, frame TEXT UNIQUE, sensor TEXT, x REAL, y REAL, z REAL, radius_m REAL, data BLOB
+);
+CREATE VIRTUAL TABLE unfused USING rtree (id, x0, x1, y0, y1, z0, z1);
+"""
+_NEAREST = """
+SELECT id, (x - :x) * (x - :x) + (y - :y) * (y - :y) + (z - :z) * (z - :z) AS squared_m2
+FROM unfused CROSS JOIN keyframes USING (id)
+WHERE x0 <= :x + :r AND x1 >= :x - :r AND y0 <= :y + :r AND y1 >= :y - :r AND z0 <= :z + :r AND z1 >= :z - :r
+    AND sensor = :sensor AND squared_m2 < (radius_m + :r) * (radius_m + :r)
+ORDER BY squared_m2, id DESC LIMIT :count
+"""
 
 
 def stream_of(keyframe: Keyframe) -> Stream:
     return keyframe.info.id.drone, keyframe.info.id.sensor
-
-
-@dataclass(frozen=True, slots=True)
-class _Placed:
-    """All that is kept in memory of a keyframe, which is `size_bytes` at `offset` in the cache's file."""
-
-    centre: tuple[float, ...]
-    radius_m: float
-    offset: int
-    size_bytes: int
 
 
 def _circle(keyframe: Keyframe) -> tuple[tuple[float, ...], float]:
@@ -41,72 +50,106 @@ def _circle(keyframe: Keyframe) -> tuple[tuple[float, ...], float]:
     return tuple(centre.tolist()), float(np.linalg.norm(corners - centre, axis=1).max())
 
 
-class KeyframeCache:
-    """Each stream's last few keyframes in memory, and those with a view in a temporary file.
+def _temporary_database() -> sqlite3.Connection:
+    """Its file loses its name at once, so not even a killed fuser leaves it behind."""
+    with tempfile.NamedTemporaryFile(prefix="uav_fusion-cache-") as file:
+        database = sqlite3.connect(file.name, check_same_thread=False)
+        try:
+            database.executescript(_SCHEMA)
+        except sqlite3.Error:
+            database.close()
+            raise
+    return database
 
-    The file is a ring of `max_bytes`, so the oldest go first.
+
+class KeyframeCache:
+    """Each stream's last few keyframes in memory, and those with a view in a temporary database.
+
+    That holds `max_bytes` of them, and the oldest go first. The disk's failures are counted in `stats`,
+    and never raised. For one thread at a time.
     """
 
     def __init__(self, max_bytes: int) -> None:
         self.recent: dict[Stream, deque[Keyframe]] = defaultdict(lambda: deque(maxlen=_RECENT))
-        self._placed: dict[FrameId, _Placed] = {}
-        self._fused: set[FrameId] = set()
-        self._max_bytes, self._end = max_bytes, 0
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self.stats = StreamStatistics("", "cache")
+        self._max_bytes, self._size_bytes = max_bytes, 0
+        self._database: sqlite3.Connection | None = None
 
     def add(self, keyframe: Keyframe) -> bool:
         """Remember `keyframe`, and return whether it is new."""
         frame_id, recent = keyframe.info.id, self.recent[stream_of(keyframe)]
-        if frame_id in self._placed or any(known.info.id == frame_id for known in recent):
+        if any(known.info.id == frame_id for known in recent) or self._row_of(frame_id) is not None:
             return False
         recent.append(keyframe)
-        if keyframe.info.view and len(keyframe.data) <= self._max_bytes:
-            self._write(keyframe)
+        if keyframe.info.view and (size_bytes := len(keyframe.data)) <= self._max_bytes:
+            received_at_s = self.stats.receive(size_bytes)
+            # On a full disk the cache makes do with the room that it has.
+            if self._write(keyframe, self._max_bytes - size_bytes) or (
+                self._size_bytes and self._write(keyframe, self._size_bytes - 2 * size_bytes)
+            ):
+                self.stats.use(received_at_s)
         return True
 
-    def _write(self, keyframe: Keyframe) -> None:
-        size_bytes, offset = len(keyframe.data), self._end
-        if offset % self._max_bytes + size_bytes > self._max_bytes:
-            offset += -offset % self._max_bytes
-        self._end = offset + size_bytes
-        while (
-            self._placed
-            and self._placed[oldest := next(iter(self._placed))].offset < self._end - self._max_bytes
-        ):
-            del self._placed[oldest]
-            self._fused.discard(oldest)
-        try:
-            written = os.pwrite(self._file.fileno(), keyframe.data, offset % self._max_bytes)
-        except OSError:
-            written = 0
-        if written == size_bytes:
-            self._placed[keyframe.info.id] = _Placed(*_circle(keyframe), offset, size_bytes)
-        else:
-            # The disk is full, so the ring makes do with the room that it has.
-            self._end += -self._end % self._max_bytes
-
     def mark_fused(self, frame_id: FrameId) -> None:
-        if frame_id in self._placed:
-            self._fused.add(frame_id)
+        if (row := self._row_of(frame_id)) is not None:
+            self._query("DELETE FROM unfused WHERE id = ?", (row,))
 
     def is_fused(self, frame_id: FrameId) -> bool:
-        return frame_id in self._fused
+        query = "SELECT 1 FROM keyframes LEFT JOIN unfused USING (id) WHERE frame = ? AND x0 IS NULL"
+        return bool(self._query(query, (str(frame_id),)))
 
     def overlapping(
         self, keyframe: Keyframe, sensor: str, nearest: int = 6
     ) -> Iterator[tuple[Keyframe, float]]:
         """The `nearest` keyframes of `sensor` not yet fused, each with its share of common ground."""
-        centre, radius_m = _circle(keyframe)
-        distances = [
-            (distance_m, index, there)
-            for index, (frame_id, there) in enumerate(reversed(self._placed.items()))
-            if frame_id.sensor == sensor
-            and frame_id not in self._fused
-            and (distance_m := math.dist(centre, there.centre)) < radius_m + there.radius_m
-        ]
-        for _, _, there in sorted(distances)[:nearest]:
-            data = os.pread(self._file.fileno(), there.size_bytes, there.offset % self._max_bytes)
-            other = Keyframe.from_bytes(data)
-            assert keyframe.info.view and other.info.view
-            yield other, overlap(keyframe.info.view, other.info.view)
+        (x, y, z), radius_m = _circle(keyframe)
+        sought = {"x": x, "y": y, "z": z, "r": radius_m, "sensor": sensor, "count": nearest}
+        for row, _ in self._query(_NEAREST, sought):
+            for (data,) in self._query("SELECT data FROM keyframes WHERE id = ?", (row,)):
+                other = Keyframe.from_bytes(data)
+                assert keyframe.info.view and other.info.view
+                yield other, overlap(keyframe.info.view, other.info.view)
+
+    def _row_of(self, frame_id: FrameId) -> int | None:
+        rows = self._query("SELECT id FROM keyframes WHERE frame = ?", (str(frame_id),))
+        return rows[0][0] if rows else None
+
+    def _write(self, keyframe: Keyframe, kept_bytes: int) -> bool:
+        """Store it beside the newest `kept_bytes` of the others, and return whether the disk took it."""
+        frame_id, (centre, radius_m) = keyframe.info.id, _circle(keyframe)
+        box = [middle + way * radius_m for middle in centre for way in (-1, 1)]
+        with self._counting_failures():
+            if self._database is None:
+                self._database = _temporary_database()
+                weakref.finalize(self, self._database.close)
+            size_bytes = self._size_bytes
+            with self._database as database:
+                while size_bytes > max(0, kept_bytes):
+                    oldest = "SELECT id, length(data) FROM keyframes ORDER BY id LIMIT 1"
+                    row, freed_bytes = database.execute(oldest).fetchone()
+                    database.execute("DELETE FROM keyframes WHERE id = ?", (row,))
+                    database.execute("DELETE FROM unfused WHERE id = ?", (row,))
+                    size_bytes -= freed_bytes
+                values = str(frame_id), frame_id.sensor, *centre, radius_m, keyframe.data
+                added = database.execute("INSERT INTO keyframes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)
+                database.execute("INSERT INTO unfused VALUES (?, ?, ?, ?, ?, ?, ?)", (added.lastrowid, *box))
+            self._size_bytes = size_bytes + len(keyframe.data)
+            return True
+        return False
+
+    def _query(self, query: str, values: tuple[Any, ...] | dict[str, Any]) -> list[Any]:
+        """No rows if the disk fails."""
+        if self._database:
+            with self._counting_failures(), self._database as database:
+                return database.execute(query, values).fetchall()
+        return []
+
+    @contextmanager
+    def _counting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.Error) as error:
+            cause = (
+                f"the fuser's cache in TMPDIR cannot be used in full ({error}), so some SAR may go unfused"
+            )
+            self.stats.fail("disk", cause)

@@ -20,6 +20,7 @@ from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import load_collection
 from uav_fusion.messages.payloads import inflate
 from uav_fusion.onboard.detector import Detector
+from uav_fusion.runtime.fair_queue import FairQueue
 from uav_fusion.runtime.newest_wins import NewestWins
 from uav_fusion.runtime.statistics import StreamStatistics
 from uav_fusion.runtime.token_bucket import TokenBucket
@@ -28,6 +29,8 @@ from uav_fusion.settings.nodes import FuserSettings
 # Handling a message costs about as much as forwarding this many bytes.
 _MESSAGE_BYTES = 20_000
 _FLOOD_BURST_S = 2
+# For each drone.
+_MAX_WAITING, _MAX_WAITING_BYTES = 128, 16 * 2**20
 
 
 @dataclass
@@ -55,6 +58,8 @@ class _Shortcut:
 
 
 class Relay:
+    """Each `on_` method only queues its message, so a subscription's callback may call it."""
+
     def __init__(
         self,
         settings: FuserSettings,
@@ -66,6 +71,8 @@ class Relay:
         self._send_keyframe, self._send_elements, self._send_fused = send_keyframe, send_elements, send_fused
         self._fuser = Fuser(settings)
         self._attempts = NewestWins("fusion", self._attempt)
+        self._inbox = FairQueue("relay", _MAX_WAITING, _MAX_WAITING_BYTES)
+        self._references = StreamStatistics("", "references")
 
     def retune(self, settings: FuserSettings) -> None:
         self._fuser.settings = settings
@@ -96,16 +103,11 @@ class Relay:
             stats.fail("flood", "the drone sends more than flood_kbit_s, and the excess is dropped")
             return
         allowance.spend(max(len(payload), _MESSAGE_BYTES), received_at_s)
-        with stats.guard():
-            self._take(drone, kind, payload)
-            stats.use(received_at_s)
+        self._queue(drone, stats, partial(self._take, drone, kind), payload, received_at_s)
 
     def on_ground_keyframe(self, data: bytes) -> None:
         """Keep another fuser's optical keyframe as a reference. The station counts the bad ones."""
-        with contextlib.suppress(InputError):
-            keyframe = Keyframe.from_bytes(data)
-            if keyframe.info.id.drone not in self.drones and keyframe.info.id.sensor == "optical":
-                self._pair(keyframe)
+        self._queue("", self._references, self._take_reference, data, self._references.receive(len(data)))
 
     def healths(self) -> list[Health]:
         healths = []
@@ -129,13 +131,32 @@ class Relay:
                 healths.append(
                     stats_of["fusion"].health(accepted=drone.verdicts[True], refused=drone.verdicts[False])
                 )
-        return healths
+        own = self._fuser.cache_stats.health(), self._references.health()
+        return healths + [health for health in own if health.values["dropped"]]
 
     def close(self) -> None:
+        self._inbox.close()
         self._attempts.close()
         for drone in self.drones.values():
             if drone.detector:
                 drone.detector.close()
+
+    def _queue(
+        self, sender: str, stats: StreamStatistics, take: Callable[[bytes], None], payload: bytes, at_s: float
+    ) -> None:
+        def job() -> None:
+            with stats.guard():
+                take(payload)
+                stats.use(at_s)
+
+        if not self._inbox.offer(sender, job, len(payload)):
+            stats.fail("busy", "the fuser is behind, and drops messages; share the drones among more fusers")
+
+    def _take_reference(self, data: bytes) -> None:
+        with contextlib.suppress(InputError):
+            keyframe = Keyframe.from_bytes(data)
+            if keyframe.info.id.drone not in self.drones and keyframe.info.id.sensor == "optical":
+                self._pair(keyframe)
 
     def _take(self, drone: str, kind: str, payload: bytes) -> None:
         if kind == "keyframes":

@@ -21,6 +21,12 @@ _MAX_CAUSES = 100
 _log = logging.getLogger(__name__)
 
 
+def _keep_recent(history: deque[tuple[float, Any]], now_s: float, value: float) -> None:
+    history.append((now_s, value))
+    while now_s - history[0][0] > _WINDOW_S:
+        history.popleft()
+
+
 class StreamStatistics:
     """The counts of one stream, safe to use from any thread. Times are on a steady clock."""
 
@@ -45,14 +51,14 @@ class StreamStatistics:
             self._received_at_s = self._clock()
             if self._received == 1:
                 self._first_at_s = self._received_at_s
-            self._arrivals.append((self._received_at_s, size_bytes))
+            _keep_recent(self._arrivals, self._received_at_s, size_bytes)
             return self._received_at_s
 
     def use(self, received_at_s: float) -> None:
         with self._lock:
             self._used += 1
             now_s = self._clock()
-            self._uses.append((now_s, now_s - received_at_s))
+            _keep_recent(self._uses, now_s, now_s - received_at_s)
 
     def drop(self, reason: str) -> None:
         with self._lock:
