@@ -1,4 +1,5 @@
 import itertools
+import json
 import signal
 from pathlib import Path
 
@@ -123,6 +124,35 @@ def test_the_product_changes_while_the_fuser_runs(graph):
     assert not set_parameter("source", "keyframes").successful
     assert set_parameter("weight", 0).successful
     feed_until(lambda: difference() < 6)
+
+
+@pytest.mark.slow
+def test_a_fuser_that_takes_images_repeats_them_to_a_late_station_until_it_acknowledges(graph):
+    graph.start_node("fuser", source="images", drones="[alpha]", **{"detector.find_objects": False}).says(
+        "ready"
+    )
+    camera, stamps = graph.publisher(Image, "/alpha/optical/image_raw"), itertools.count(1)
+    graph.repeat_until(
+        lambda: camera.publish(image_message(IMAGE, "rgb8", next(stamps))),
+        lambda: graph.health("fuser: alpha link"),
+        "a backlog",
+    )
+
+    def all_processed():
+        optical = graph.health("fuser: alpha optical")
+        done = int(optical["used"]) + int(optical["dropped"]) == int(optical["received"])
+        return done and float(optical["silent_s"]) > 0.5 and int(optical["keyframes"])
+
+    count = graph.until(all_processed, "the last frame")
+    keyframes = graph.hear(CompressedImage, "/ground_station/keyframes")
+    elements, acks = graph.hear_json("/ground_station/elements"), graph.publisher(String, "/alpha/link/ack")
+
+    def acknowledge():
+        frames = [collection["frame"] for collection in elements]
+        acks.publish(String(data=json.dumps({"format_version": 1, "keyframes": frames, "elements": frames})))
+
+    graph.until(lambda: min(len(keyframes), len(elements)) >= count, "every frame again")
+    graph.repeat_until(acknowledge, lambda: graph.health("fuser: alpha link")["backlog"] == "0", "no backlog")
 
 
 def test_cv_bridge_makes_our_input_and_reads_our_output(graph):

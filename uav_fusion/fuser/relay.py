@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from uav_fusion.errors import InputError
+from uav_fusion.fuser.backlog import Backlog
 from uav_fusion.fuser.fuser import Fuser
 from uav_fusion.fuser.pairing import KeyframePair
 from uav_fusion.messages.frame import FrameInfo
@@ -35,11 +36,12 @@ _MAX_WAITING, _MAX_WAITING_BYTES = 128, 16 * 2**20
 
 @dataclass
 class _Drone:
-    """`detector` is set when the fuser does the drone's detector's work itself."""
+    """`detector` and `backlog` are set when the fuser does the drone's detector's work itself."""
 
     stats_of: dict[str, StreamStatistics]
     allowance: TokenBucket
     detector: Detector | None = None
+    backlog: Backlog | None = None
     reported: list[Health] = field(default_factory=list)
     verdicts: Counter[bool] = field(default_factory=Counter)
 
@@ -49,11 +51,13 @@ class _Shortcut:
     """The outbox of a detector that runs inside the fuser, with no link between them."""
 
     take: Callable[[str, bytes], None]
+    backlog: Backlog
 
     def room_for(self, kind: str) -> float:
         return math.inf
 
     def offer(self, kind: str, info: FrameInfo, data: bytes) -> None:
+        self.backlog.keep((kind, str(info.id)), data)
         self.take(kind, data)
 
 
@@ -91,7 +95,8 @@ class Relay:
     def join_by_images(self, drone: str) -> Detector:
         """Stand in for the drone's detector, and return what takes its topics."""
         self.join_by_link(drone)
-        outbox = _Shortcut(partial(self._take, drone))
+        backlog = self.drones[drone].backlog = Backlog(drone)
+        outbox = _Shortcut(partial(self._take, drone), backlog)
         detector = self.drones[drone].detector = Detector(drone, self._fuser.settings.detector, outbox)
         return detector
 
@@ -104,6 +109,17 @@ class Relay:
             return
         allowance.spend(max(len(payload), _MESSAGE_BYTES), received_at_s)
         self._queue(drone, stats, partial(self._take, drone, kind), payload, received_at_s)
+
+    def on_ack(self, drone: str, text: str) -> None:
+        """Take the station's acknowledgement for a drone that joined by images."""
+        backlog = self.drones[drone].backlog
+        if backlog and not self._inbox.offer(drone, partial(backlog.on_ack, text), len(text)):
+            backlog.stats.drop("busy")
+
+    def on_station_present(self, drone: str) -> None:
+        """Send some of the drone's backlog again. Call it a few times a second."""
+        if backlog := self.drones[drone].backlog:
+            self._inbox.offer(drone, partial(self._resend, drone, backlog))
 
     def on_ground_keyframe(self, data: bytes) -> None:
         """Keep another fuser's optical keyframe as a reference. The station counts the bad ones."""
@@ -127,6 +143,8 @@ class Relay:
                     stats_of["keyframes"].health(f"{link}/keyframes"),
                     stats_of["elements"].health(),
                 ]
+            if drone.backlog and drone.backlog.stats.heard:
+                healths.append(drone.backlog.health())
             if stats_of["fusion"].heard:
                 healths.append(
                     stats_of["fusion"].health(accepted=drone.verdicts[True], refused=drone.verdicts[False])
@@ -158,18 +176,28 @@ class Relay:
             if keyframe.info.id.drone not in self.drones and keyframe.info.id.sensor == "optical":
                 self._pair(keyframe)
 
+    def _resend(self, drone: str, backlog: Backlog) -> None:
+        for kind, payload in backlog.take_due():
+            with backlog.stats.guard():
+                self._forward(drone, kind, payload)
+
     def _take(self, drone: str, kind: str, payload: bytes) -> None:
+        if kind == "status":
+            self.drones[drone].reported = [replace(health, drone=drone) for health in read_status(payload)]
+        elif keyframe := self._forward(drone, kind, payload):
+            self._pair(keyframe)
+
+    def _forward(self, drone: str, kind: str, payload: bytes) -> Keyframe | None:
+        """Check a keyframe or elements, and send it to the ground. Returns it if it is a keyframe."""
         if kind == "keyframes":
             keyframe = Keyframe.from_bytes(payload)
             _check_sender(drone, keyframe.info)
             self._send_keyframe(keyframe)
-            self._pair(keyframe)
-        elif kind == "elements":
-            geojson = inflate(payload, "the elements message").decode(errors="replace")
-            _check_sender(drone, FrameInfo.from_members(load_collection(geojson)))
-            self._send_elements(geojson)
-        else:
-            self.drones[drone].reported = [replace(health, drone=drone) for health in read_status(payload)]
+            return keyframe
+        geojson = inflate(payload, "the elements message").decode(errors="replace")
+        _check_sender(drone, FrameInfo.from_members(load_collection(geojson)))
+        self._send_elements(geojson)
+        return None
 
     def _pair(self, keyframe: Keyframe) -> None:
         """A pair is tried by the fuser that listens to its moving frame's drone, and by no other."""

@@ -61,6 +61,8 @@ class FuserNode(BaseNode[FuserSettings]):
     def start(self) -> None:
         for drone in self.settings.drones:
             self._join(drone)
+        if self.settings.source == "images":
+            self.every(0.25, self._resend)
         if self.settings.drones:
             # Other groups' references come from their fusers, so that no keyframe crosses a radio twice.
             take = _as_bytes(self._relay.on_ground_keyframe)
@@ -104,10 +106,16 @@ class FuserNode(BaseNode[FuserSettings]):
                 else:
                     self._left_out.add(found[1])
 
+    def _resend(self) -> None:
+        for drone in self._relay.drones:
+            if self.count_publishers(f"/{drone}/link/ack"):
+                self._relay.on_station_present(drone)
+
     def _join(self, drone: str) -> None:
         relay, link = self._relay, f"/{drone}/link"
         if self.settings.source == "images":
             feed(self, relay.join_by_images(drone), f"/{drone}/", self.settings.detector)
+            self.listen(String, f"{link}/ack", lambda m: relay.on_ack(drone, m.data), depth=KEPT_MESSAGES)
         else:
             relay.join_by_link(drone)
             for kind, message_type in (("keyframes", CompressedImage), ("elements", UInt8MultiArray)):
