@@ -158,6 +158,8 @@
     flight_gap_h: 6.0
     # A GeoTIFF of the ground as it was, to align flights to and find changes against.
     archive: ""
+    # A GeoTIFF of the ground's heights, in any CRS and vertical datum.
+    dem: ""
     # A GIS file of buildings that are known already, to report on each.
     known: ""
     # Check the drones' findings on the ground, with a larger network.
@@ -168,6 +170,10 @@
     mosaic_gsd_m: 0.0
     # Addresses of the other computers, for a link that blocks multicast.
     # peers: []
+    # The drones that this station maps; left empty, it maps all.
+    # drones: []
+    # Processes that do the mapping; 0 is one for each core, up to 8. Takes a whole number from 0 to 256.
+    workers: 0
     # The mission's folder; an existing mission is carried on.
     mission_dir: "mission"
     # Let replayed frames into a mission that holds live ones.

@@ -12,7 +12,7 @@ import pathlib, sys
 from uav_fusion.batch.output import stage
 with stage(pathlib.Path(sys.argv[1]), []) as folder:
     (folder / "half").touch()
-    print(folder.name, flush=True)
+    print(folder.parent.name, flush=True)
     input()
 """
 
@@ -27,7 +27,7 @@ def test_a_killed_runs_folder_is_cleared_and_a_living_ones_is_not(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", RUN, tmp_path], **pipes) as other:
         name = other.stdout.readline().strip()
-        assert names_after_a_run() == [name, "half", "whole"]
+        assert names_after_a_run() == [name, "half", "new", "whole"]
         other.kill()
     assert names_after_a_run() == ["whole"]
 

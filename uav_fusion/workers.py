@@ -8,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+_MOST_WORKERS = 8
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int | None], None]
@@ -52,6 +54,16 @@ class WorkerPool:
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count() -> int:
+    """Of processes for mapping. Each holds some hundreds of megabytes, and one writer serves them all."""
+    return min(core_count(), _MOST_WORKERS)
+
+
+def helper_count() -> int:
+    """The same for a command that would otherwise wait. On one core, it does the work itself."""
+    return worker_count() if core_count() > 1 else 0
 
 
 def keep_libraries_to_one_thread() -> None:

@@ -146,7 +146,7 @@ def test_real_photos_with_a_lagging_gps_and_no_other_tags_keep_their_scale(dev_d
         mission.adjust()
         frames = list(mission.store.poses.frames(matched=True))
     centres, fixes = np.array(
-        [(frame.to_ground(np.array([(800.0, 600)]))[0], frame.camera.prior[:2]) for frame in frames]
+        [(frame.to_ground(np.array([(800.0, 600)]))[0], frame.prior.pose[:2]) for frame in frames]
     ).swapaxes(0, 1)
     assert len(frames) == 27
     assert np.sqrt(centres.var(axis=0).sum() / fixes.var(axis=0).sum()) == pytest.approx(1, abs=0.05)

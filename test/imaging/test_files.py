@@ -131,7 +131,7 @@ def test_an_orthophoto_of_100_000_px_opens(tmp_path):
 def test_commands_name_the_limit_of_a_tiff(tmp_path, capsys, command):
     path = declared(tmp_path / "a.tif", (2_000_000, 2_000_000), **tiles(16_384))
     assert main([*command.format(path).split(), "--out", str(tmp_path / "out")]) == 2
-    assert re.search(r"a\.tif is .*limit (is 500,000 px a side|of 120 megapixels)", capsys.readouterr().err)
+    assert re.search(r"a\.tif is .*limit is 500,000 px a side", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(("dtype", "blank"), [("float32", -99), ("int16", -9999), ("uint16", 65535)])

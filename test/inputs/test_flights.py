@@ -57,9 +57,10 @@ def changed(messages, topic, **fields):
     return messages | {topic: dataclasses.replace(messages[topic], **fields)}
 
 
-def test_bad_moments_are_counted_and_never_mapped(tmp_path):
+@pytest.mark.parametrize(("east_m", "counts"), [(200, (5, 5, 8)), (50, (10, 0, 12))])
+def test_bad_moments_are_mapped_only_where_their_pictures_place_them(tmp_path, east_m, counts):
     good = [moment(EPOCH_S + 3 * n, north_m=north) for n, north in enumerate(NORTHS_M)]
-    far = [moment(EPOCH_S + 3 * n, east_m=50) for n in range(5, 10)]
+    far = [moment(EPOCH_S + 3 * n, east_m=east_m) for n in range(5, 10)]
     bad = {
         "mapping starts at 10 m": changed(far[0], "relative_altitude", data=9.0),
         "tilted 85°": changed(
@@ -71,8 +72,8 @@ def test_bad_moments_are_counted_and_never_mapped(tmp_path):
     }
     totals, buildings, reasons = mapped(tmp_path, rows_of([*good, *bad.values()]))
     assert all(cause in why for cause, why in zip(bad, reasons[5:], strict=True)), reasons
-    assert (totals["frames_placed"], totals["frames_refused"], len(buildings)) == (5, 5, 8)
-    assert totals["north_east_m"] == pytest.approx((9, 108), abs=1)
+    assert (totals["frames_placed"], totals["frames_refused"], len(buildings)) == counts
+    assert totals["north_east_m"] == pytest.approx((9 if counts[1] else 113, 108), abs=1)
 
 
 def test_take_off_from_a_hill_is_not_mapped_but_level_flight_out_from_it_is(tmp_path):

@@ -4,7 +4,8 @@ import numpy as np
 import shapely
 from mapping.surveys import HOUSES, Suburb, add, iou
 
-from uav_fusion.mapping import Mission, mapper
+from uav_fusion.mapping import Mission
+from uav_fusion.mapping.scheduling import planner
 
 SUBURB = Suburb()
 PHANTOM = shapely.box(5, -8, 20, 8)
@@ -65,7 +66,7 @@ def test_live_it_waits_until_the_drones_have_left(tmp_path, monkeypatch):
     with Mission(tmp_path, teacher=teacher) as mission:
         add(mission, SUBURB.leg(0, norths=(-20, 20), extra=[PHANTOM]))
         for rested_s, is_overruled in ((3600, False), (0, True)):
-            monkeypatch.setattr(mapper, "_RESTED_S", rested_s)
+            monkeypatch.setattr(planner, "_LOOK_REST_S", rested_s)
             while mission.update():
                 pass
             assert bool(teacher.looks) == is_overruled

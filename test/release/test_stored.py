@@ -4,8 +4,11 @@ import json
 import re
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +17,9 @@ import shapely
 from release.nodes import ask
 
 from uav_fusion.cli import main
+from uav_fusion.mapping import Mission
+from uav_fusion.messages.frame import Frame
+from uav_fusion.messages.keyframe import Keyframe
 
 
 def features(path):
@@ -87,3 +93,31 @@ def test_view_serves_the_mission_on_the_public_routes(stored, offered):
     assert holds_all_of(features(stored / "exported" / "elements.geojson"), elements["features"])
     assert offered["status"].keys() <= status.keys()
     assert offered["status"]["totals"].keys() <= status["totals"].keys()
+
+
+def test_its_changes_outlive_the_merging_of_other_cells(stored):
+    with closing(sqlite3.connect(stored / "mission" / "derived.sqlite")) as db, db:
+        key, feature = db.execute(
+            "SELECT id, feature FROM elements WHERE class = 'building' AND NOT withdrawn"
+        ).fetchone()
+        properties = json.dumps(json.loads(feature)["properties"] | {"kind": "building_new"})
+        db.execute("UPDATE elements SET class = 'change', properties = ? WHERE id = ?", (properties, key))
+    with Mission(stored / "mission") as mission:
+        mission.store.work.mark("join")
+        while mission.update():
+            pass
+        (change,) = mission.elements(classes=["change"])["features"]
+    assert (change["id"], change["properties"]["kind"]) == (key, "building_new")
+
+
+def test_new_frames_are_matched_with_its_own(stored):
+    with Mission(stored / "mission") as mission:
+        last = max(mission.store.poses.frames(sensor="optical"), key=lambda frame: frame.key)
+        picture = mission.store.records.keyframe(last.key).picture()
+        info = replace(last.info, id=replace(last.info.id, run="later"))
+        mission.add_keyframe(Keyframe.encode(Frame(info, picture)))
+        while mission.update():
+            pass
+        new = mission.store.poses.get(mission.store.records.key_of(str(info.id)))
+        assert new.matched and not mission.failures()
+        assert np.abs(new.corners() - mission.store.poses.get(last.key).corners()).max() < 0.5

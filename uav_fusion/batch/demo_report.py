@@ -15,6 +15,7 @@ from uav_fusion.messages.frame import FrameInfo
 from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
 from uav_fusion.simulation import Drone, Scene, Town, Truth, registration_error_px
+from uav_fusion.workers import helper_count
 
 TrueView = Callable[[FrameInfo], View]
 
@@ -39,7 +40,7 @@ def report(
     def true_view(info: FrameInfo) -> View:
         return by_name[info.id.drone].view((info.stamp_ns - log.start_ns) / 1e9)
 
-    with Mission(mission_dir) as mission:
+    with Mission(mission_dir, workers=helper_count()) as mission:
         mission.finish()
         files = export(mission, out, ("tif", "geojson"))
         if mission.counts()["keyframes"]:

@@ -1,12 +1,13 @@
 """What `uav-fusion map` tells of its run in report.json."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from uav_fusion.inputs.photos import printable
-from uav_fusion.mapping import Mission
-from uav_fusion.mapping.exports import frame_outcomes
+from uav_fusion.mapping import MissionReader
+from uav_fusion.mapping.exports import calibration, frame_outcomes
 from uav_fusion.messages.frame import FrameId
 
 FORMAT_VERSION = 1
@@ -39,7 +40,7 @@ class MapReport:
         if why_unplaced:
             self._causes[frame_id] = why_unplaced
 
-    def document(self, mission: Mission) -> dict[str, Any]:
+    def document(self, mission: MissionReader, camera_delay_s: float) -> dict[str, Any]:
         outcomes = frame_outcomes(mission, self._causes)
         placed, unplaced = outcomes["placed"], outcomes["unplaced"]
         if corrected := sum(bool(frame["corrections"]) for frame in placed):
@@ -50,12 +51,25 @@ class MapReport:
                 f"no frame has a usable pose ({commonest}), "
                 "so the elements are in each frame's pixels, and there is no mosaic"
             )
+        totals, learnt = mission.totals(), calibration(mission, camera_delay_s)
+        for text in (*mission.failures(), *totals["accuracy_notes"]):
+            self.note(text)
+        for point in (point for point in learnt["control_points"] if point["wrong"]):
+            error_m = math.hypot(point["error_m"], point["height_error_m"] or 0)
+            self.note(
+                f"control point {point['name']} is {error_m:.1f} m from where others put it, and is left out"
+            )
+        if totals["frames_held"]:
+            self.note(
+                f"{totals['frames_held']} frames were taken during a pause; `export --take-held` adds them"
+            )
         return {
             "format_version": FORMAT_VERSION,
             "coordinate_frame": "wgs84" if placed else "image",
             "notes": self.notes,
             "second_look": self.second_look,
-            "totals": mission.totals(),
+            "totals": totals,
+            **learnt,
             "inputs": self.inputs,
             "placed": placed,
             "skipped": self.skipped + unplaced,

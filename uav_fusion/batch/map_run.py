@@ -11,14 +11,15 @@ from uav_fusion.batch.map_report import MapReport
 from uav_fusion.errors import InputError
 from uav_fusion.geo import GroundView
 from uav_fusion.imaging.files import write_image
-from uav_fusion.mapping import Mission
+from uav_fusion.inputs.crs_names import crs_of
+from uav_fusion.mapping import Mission, MissionImport, read_mission
 from uav_fusion.mapping.exports import export, preview
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.observation import Observation
 from uav_fusion.objects.teacher import Teacher, teacher_for
 from uav_fusion.onboard.finder import ElementFinder
 from uav_fusion.onboard.keyframing import KeyframeChooser
-from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
+from uav_fusion.settings.nodes import DetectorSettings
 from uav_fusion.settings.offline import OfflineSettings
 from uav_fusion.workers import WorkerPool
 
@@ -44,24 +45,46 @@ def map_into(
     Frames are adjusted before they are searched, since only then is a photo's scale sure.
     """
     detector = settings.of_node(DetectorSettings)
+    imports = [_take_mission(path, mission, inputs.report) for path in inputs.missions]
     _store_keyframes(mission, inputs, KeyframeChooser(detector), pool)
-    mission.adjust(pool)
-    mission.register_sar(settings.of_node(FuserSettings), pool)
+    if inputs.control:
+        mission.set_control(
+            [
+                (point, {mission.as_known(info).id: at for info, at in marks})
+                for point, marks in inputs.control
+            ]
+        )
+    mission.adjust(pool.progress)
     _observe(mission, ElementFinder(detector), pool)
-    mission.finish(pool)
+    mission.finish(pool.progress)
+    for each in imports:
+        each.lay_reviews()
 
     if settings.known and not mission.totals()["known_buildings"].keys() - {"not_seen"}:
         inputs.report.note(f"no building of {settings.known} was seen; check that it is of this ground")
-    export(mission, folder)
+    export(mission, folder, crs=crs_of(settings.crs) if settings.crs else None, threads=pool.threads)
     write_image(folder / "preview.jpg", preview(mission))
-    document = inputs.report.document(mission) | {"settings": settings.as_options()}
+    document = inputs.report.document(mission, settings.camera_delay_s) | {"settings": settings.as_options()}
     (folder / "report.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
     return document
+
+
+def _take_mission(path: Path, mission: Mission, report: MapReport) -> MissionImport:
+    with read_mission(path) as source:
+        taken = MissionImport(source, mission)
+    for info, reason in taken.damaged.items():
+        report.skip(info.id.drone, info.label, reason)
+    return taken
 
 
 def _store_keyframes(mission: Mission, inputs: MapInputs, chooser: KeyframeChooser, pool: WorkerPool) -> None:
     def encode(source: Source) -> tuple[Source, Keyframe | InputError]:
         try:
+            settings = chooser.settings
+            if (photo := source.photo) and settings.keyframe_quality >= OfflineSettings().keyframe_quality:
+                jpeg = photo.plain_jpeg(settings.keyframe_side_px)
+                if keyframe := Keyframe.of_jpeg(mission.as_known(photo.info), jpeg):
+                    return source, keyframe
             frame = source.load()
             if not frame.image.any() and isinstance(frame.info.view, GroundView):
                 raise InputError("it holds no data")

@@ -8,7 +8,7 @@ from uav_fusion.errors import InputError
 from uav_fusion.staging import staging_folder
 
 _ELEMENTS = [f"elements.{suffix}" for suffix in ("geojson", "gpkg", "kml")]
-EXPORTED = ("mosaic.tif", "sar.tif", "fused.tif", *_ELEMENTS, "frames.geojson")
+EXPORTED = ("mosaic.tif", "sar.tif", "fused.tif", "surface.tif", *_ELEMENTS, "frames.geojson")
 _DATABASES = [f"{name}.sqlite{part}" for name in ("mission", "derived") for part in ("", "-wal", "-shm")]
 MAPPED = (*_DATABASES, *EXPORTED, "report.json", "preview.jpg")
 _DEMO_MARK = ".demo"
@@ -25,7 +25,9 @@ def stage(out: Path, replaced: Iterable[str]) -> Iterator[Path]:
     is_new = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with staging_folder(out, ".map-") as staging:
+        with staging_folder(out, ".map-") as locked:
+            # A mission locks its own folder.
+            (staging := locked / "new").mkdir()
             yield staging
             for name in replaced:
                 (out / name).unlink(missing_ok=True)

@@ -10,24 +10,36 @@ from uav_fusion.batch.output import MAPPED, refuse_to_overwrite, stage
 from uav_fusion.cli.flags import Parser, add_flags, add_remap_flag, settings_from
 from uav_fusion.cli.progress import pool_with_progress
 from uav_fusion.errors import InputError
+from uav_fusion.runtime.heap import keep_memory_in_hand
 from uav_fusion.settings.mapping import MappingSettings
-from uav_fusion.settings.nodes import DetectorSettings
+from uav_fusion.settings.nodes import FuserSettings
 from uav_fusion.settings.offline import OfflineSettings
+from uav_fusion.workers import helper_count
 
 EXAMPLES = """
 uav-fusion map photos/ --out town/
 uav-fusion map alpha/ bravo/ flight.mcap radar.tif --out town/
 uav-fusion map photos/ --archive last_year.tif --out damage/
 uav-fusion map photos/ --known buildings.geojson --out damage/
+uav-fusion map photos/ --gcp gcp_list.txt --crs EPSG:27700 --out survey/
+uav-fusion map north_mission/ south_mission/ --out whole/
 uav-fusion map landed_drone/ --into mission/
 """
 
-_COMMON = ("flight", "archive", "known", "flight_height_m", "hfov_deg", "optical_topic", "sar_topic")
+# Fewer are mapped before worker processes would have started.
+_FEW_FRAMES = 16
+_COMMON = ("flight", "archive", "known", "dem", "gcp", "crs", "hfov_deg")
 
 
 def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="one drone's photo folder, a bag or a GeoTIFF")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="one drone's photo folder, a bag, a GeoTIFF or a mission",
+    )
     add("--out", type=Path, metavar="DIR", help="gets the map's files, and is itself a mission")
     add("--into", type=Path, metavar="MISSION", help="add to this mission; with no --out, renew its files")
     add("--overwrite", action="store_true", help="replace an earlier result in --out")
@@ -45,15 +57,31 @@ def run(args: argparse.Namespace) -> int:
 
     from uav_fusion.batch.map_inputs import MapInputs
     from uav_fusion.batch.map_run import map_into, teacher_of
-    from uav_fusion.mapping import Mission
+    from uav_fusion.inputs.crs_names import crs_of
+    from uav_fusion.mapping import Mission, refuse_if_being_mapped
 
-    if args.into:
-        Mission(args.into, create=False).close()
-    inputs = MapInputs(args.inputs, settings.of_node(DetectorSettings), dict(args.remap))
+    keep_memory_in_hand()
+    refuse_if_being_mapped(out)
+    if settings.crs:
+        crs_of(settings.crs)
+    inputs = MapInputs(args.inputs, settings, dict(args.remap))
+    if any(path.resolve() in (out.resolve(), (args.into or out).resolve()) for path in inputs.missions):
+        raise InputError(
+            "a mission cannot be merged into itself; `uav-fusion export --finish` renews its files"
+        )
+    is_small = not inputs.missions and inputs.total is not None and inputs.total < _FEW_FRAMES
+    workers = 0 if is_small else helper_count()
     teacher = teacher_of(settings, inputs.report, partial(print, file=sys.stderr, flush=True))
     with (
         stage(out, replaced) as staging,
-        Mission(args.into or staging, settings.part(MappingSettings), teacher=teacher) as mission,
+        Mission(
+            args.into or staging,
+            settings.part(MappingSettings),
+            create=not args.into,
+            teacher=teacher,
+            radar=settings.of_node(FuserSettings),
+            workers=workers,
+        ) as mission,
         pool_with_progress() as pool,
     ):
         document = map_into(mission, inputs, staging, settings, pool)
@@ -73,6 +101,8 @@ def _summarise(document: dict[str, Any], out: Path) -> None:
             f"{totals['area_m2'] / 1e4:.1f} ha: {totals['buildings']} buildings, "
             f"{totals['road_length_m']} m of road{more}"
         )
+        if totals["accuracy_m"]:
+            print(f"positions are good to about {totals['accuracy_m']:g} m, from {totals['accuracy_from']}")
         if known := totals["known_buildings"]:
             print(
                 "known buildings:",

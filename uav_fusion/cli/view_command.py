@@ -33,15 +33,12 @@ def add_arguments(parser: Parser) -> None:
 def run(args: argparse.Namespace) -> int:
     page, stop = settings_from(args, _PageSettings), threading.Event()
 
-    from uav_fusion.mapping import Mission
+    from uav_fusion.mapping import read_mission
     from uav_fusion.web import Server
 
-    with Mission(args.mission, create=False) as mission, Server(mission, **page.as_options()) as server:
+    with read_mission(args.mission) as mission, Server(mission, **page.as_options()) as server:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
         print(f"open {server.url} (Ctrl+C to stop)", flush=True)
-        # A station that was killed leaves frames that are stored but not yet on the map.
-        while not stop.is_set() and mission.update():
-            pass
         stop.wait()
     return 0

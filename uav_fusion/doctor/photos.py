@@ -16,13 +16,15 @@ from uav_fusion.inputs.photos import Photo
 from uav_fusion.mapping import why_unmappable
 from uav_fusion.messages.frame import Frame
 from uav_fusion.settings.nodes import DetectorSettings
+from uav_fusion.settings.offline import OfflineSettings
 
 _MOST_NAMED = 10
 
 
 def check_photos(path: Path, settings: DetectorSettings) -> tuple[list[Finding], Frame | None]:
     """What `map` would make of a folder or one file, and a frame for the speed trial."""
-    inputs, findings = MapInputs([path], settings, {}), []
+    shared = {name: value for name, value in settings.as_options().items() if name in OfflineSettings.specs()}
+    inputs, findings = MapInputs([path], OfflineSettings.of(shared), {}), []
     report = inputs.report
     for found in report.inputs:
         if found["kind"] == "photos":

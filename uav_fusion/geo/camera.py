@@ -137,7 +137,7 @@ class Camera:
             points = across / np.where(ahead > 1e-9, ahead, np.nan)
             if self.distortion:
                 radial = _moved_radially(points, *_radial_curve(self.model, self.distortion))
-                points = radial + self._tangential(points)
+                points = radial + self._tangential(points) if any(self.distortion[2:4]) else radial
         return points * (self.fx, self.fy) + (self.cx, self.cy)
 
     def _tangential(self, points: np.ndarray) -> np.ndarray:
@@ -170,5 +170,5 @@ def _radial_curve(model: str, distortion: tuple[float, ...]) -> tuple[np.ndarray
 
 
 def _moved_radially(points: np.ndarray, old_radii: np.ndarray, new_radii: np.ndarray) -> np.ndarray:
-    radius = np.maximum(np.hypot(*points.T), 1e-12)
+    radius = np.sqrt(points[:, 0] ** 2 + points[:, 1] ** 2 + 1e-24)
     return points * (np.interp(radius, old_radii, new_radii, right=np.nan) / radius)[:, None]

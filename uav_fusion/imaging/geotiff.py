@@ -26,6 +26,10 @@ _MAX_SIDE_PX, _MAX_GIGAPIXELS = 500_000, 20
 _MAX_BLOCK_BYTES, _SMALL_BLOCK_BYTES, _MAX_PACKING = 2**30, 64 * 2**20, 100
 
 
+class TiffTooLargeError(InputError):
+    """It declares a size that is past a limit."""
+
+
 @contextmanager
 def _open(path: Path) -> Iterator[rasterio.DatasetReader]:
     try:
@@ -42,7 +46,7 @@ def _check_declared_size(dataset: rasterio.DatasetReader, path: Path) -> None:
     """A header can declare any size, since blocks may be left out of the file."""
     width, height = dataset.width, dataset.height
     if max(width, height) > _MAX_SIDE_PX or width * height > _MAX_GIGAPIXELS * 10**9:
-        raise InputError(
+        raise TiffTooLargeError(
             f"{path} is {width}×{height}; the limit is {_MAX_SIDE_PX:,} px a side and "
             f"{_MAX_GIGAPIXELS} gigapixels, so cut out a part with gdal_translate"
         )
@@ -51,7 +55,7 @@ def _check_declared_size(dataset: rasterio.DatasetReader, path: Path) -> None:
     bands = dataset.count if dataset.interleaving == Interleaving.pixel else 1
     limit_bytes = min(_MAX_BLOCK_BYTES, max(_SMALL_BLOCK_BYTES, _MAX_PACKING * path.stat().st_size))
     if (block_bytes := rows * columns * bands * sample_bytes) > limit_bytes:
-        raise InputError(
+        raise TiffTooLargeError(
             f"{path} has strips or tiles of {block_bytes >> 20} MB; the limit for this file is "
             f"{limit_bytes >> 20} MB, so rewrite it with gdal_translate -co TILED=YES"
         )

@@ -58,6 +58,18 @@ class GeoTiffFrames:
         outline = shapely.multipoints(pixels).convex_hull
         return np.flatnonzero(shapely.intersects(outline, shapely.box(*np.transpose(self.boxes)))).tolist()
 
+    def nearest(self, lonlat: np.ndarray, count: int) -> list[int]:
+        """The numbers of the pieces nearest to a point."""
+        middles = np.reshape(self.boxes, (-1, 2, 2)).mean(axis=1)
+        return np.argsort(np.linalg.norm(middles - self._georeference.to_pixels(lonlat), axis=1))[
+            :count
+        ].tolist()
+
+    @property
+    def middle(self) -> np.ndarray:
+        """Its longitude and latitude."""
+        return self._georeference.to_ground(np.array([self._raster.size]) / 2)[0]
+
     def frame_id(self, number: int) -> FrameId:
         return FrameId(printable(self._path.stem), self.sensor, self._run, number)
 

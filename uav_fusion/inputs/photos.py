@@ -1,5 +1,6 @@
 """A folder of one drone's photos, as frames in the order of capture."""
 
+import math
 import os
 import zlib
 from collections.abc import Iterable
@@ -20,6 +21,7 @@ from uav_fusion.messages.frame import Frame, FrameId, FrameInfo
 from uav_fusion.settings.geometry import GeometrySettings
 
 _RUN = "photos"
+_MOST_BYTES_PER_PIXEL = 0.6
 # A fix this far from those on both sides of it, and ten times the usual step, is a glitch.
 _LEAP_M = 300
 
@@ -34,6 +36,22 @@ class Photo:
     path: Path
     info: FrameInfo
     assumed: tuple[str, ...]
+    to_sensor: np.ndarray
+
+    def upright_pixel(self, stored: tuple[float, float]) -> tuple[float, float]:
+        """A pixel of the picture as it is stored, in the picture as it is shown."""
+        turn, middle = self.to_sensor[:2, :2], (np.array(self.info.size) - 1) / 2
+        x, y = turn.T @ (stored - np.abs(turn) @ middle) + middle
+        return float(x), float(y)
+
+    def plain_jpeg(self, max_side_px: int) -> bytes:
+        """The file, if encoding it again would make it no smaller; and otherwise nothing."""
+        is_plain = np.array_equal(self.to_sensor, np.eye(3)) and max(self.info.size) <= max_side_px
+        try:
+            is_small = self.path.stat().st_size < _MOST_BYTES_PER_PIXEL * math.prod(self.info.size)
+            return self.path.read_bytes() if is_plain and is_small else b""
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from error
 
     def frame(self) -> Frame:
         pixels = read_image(self.path, kind="optical").pixels
@@ -86,7 +104,7 @@ def read_photos(
         mark = zlib.crc32(f"{path.name} {path.stat().st_size}".encode(errors="replace")) % 10**5
         sequence = moment_ms * 10**5 + mark
         info = FrameInfo(FrameId(drone, "optical", _RUN, sequence), tags.stamp_ns, view.size, view, name)
-        found.photos.append(Photo(path, info, tags.assumed))
+        found.photos.append(Photo(path, info, tags.assumed, tags.to_sensor))
     return found
 
 

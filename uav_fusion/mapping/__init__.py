@@ -1,11 +1,25 @@
-"""The mission: its store, the adjustment, the mosaics and the merged elements.
+"""The mission: its store, the adjustment, the surface, the mosaics and the merged elements.
 
 Other packages use only what is named here and in `exports`.
 """
 
-from uav_fusion.mapping.mission import Mission
-from uav_fusion.mapping.posed_frame import why_unmappable
+from uav_fusion.mapping.combining import MissionImport
+from uav_fusion.mapping.mission import Mission, read_mission, refuse_if_being_mapped
+from uav_fusion.mapping.pose_prior import why_unmappable
+from uav_fusion.mapping.reader import MissionReader
 from uav_fusion.mapping.reviews import Review, attach_reviews
+from uav_fusion.mapping.stages.placing import TOO_FAR
 from uav_fusion.mapping.store.records import FILE_NAME
 
-__all__ = ["FILE_NAME", "Mission", "Review", "attach_reviews", "why_unmappable"]
+__all__ = [
+    "FILE_NAME",
+    "TOO_FAR",
+    "Mission",
+    "MissionImport",
+    "MissionReader",
+    "Review",
+    "attach_reviews",
+    "read_mission",
+    "refuse_if_being_mapped",
+    "why_unmappable",
+]

@@ -1,131 +1,158 @@
-"""The outline of the method: from stored frames to poses, mosaics and merged elements."""
+"""The outline of the method: from stored frames to poses, a surface, mosaics and merged elements."""
 
 from collections.abc import Sequence
 from functools import partial
-
-import shapely
+from itertools import groupby
 
 from uav_fusion.imaging.sensors import SENSORS
-from uav_fusion.inputs.geotiff_frames import GeoTiffFrames
-from uav_fusion.mapping.adjustment.adjuster import Adjuster
-from uav_fusion.mapping.matching.matcher import FeatureMatcher
-from uav_fusion.mapping.matching.sar import match_to_mosaic
-from uav_fusion.mapping.merging import Merger
-from uav_fusion.mapping.ortho.mosaic import Mosaic
-from uav_fusion.mapping.ortho.orthorectifier import Orthorectifier
-from uav_fusion.mapping.placing import place_at_priors
-from uav_fusion.mapping.plane import grow
-from uav_fusion.mapping.posed_frame import PosedFrame
-from uav_fusion.mapping.second_look import SecondLook
+from uav_fusion.mapping.plane import z_order
+from uav_fusion.mapping.scheduling.dispatcher import Dispatcher
+from uav_fusion.mapping.scheduling.planner import PAINTING, REDUCING, Planner
+from uav_fusion.mapping.stages.placing import new_site, place
+from uav_fusion.mapping.stages.resuming import resume
 from uav_fusion.mapping.store import Store
-from uav_fusion.mapping.store.records import Entry
-from uav_fusion.messages.keyframe import Keyframe
-from uav_fusion.objects.teacher import Teacher
-from uav_fusion.settings.nodes import FuserSettings
-from uav_fusion.workers import WorkerPool
+from uav_fusion.mapping.workshop import Equipment, Workshop
+from uav_fusion.runtime.worker_processes import InlineWorker, WorkerProcesses, Workers
+from uav_fusion.workers import Progress
 
-# How much of each stage one live round does.
-_PLACED, _MATCHED, _TILES, _CELLS = 32, 3, 8, 3
-_ALL = -1
-# While frames wait they come first, since the tiles and cells under them would have to be made again.
-_ROUNDS_PER_REFRESH = 5
-# The archive is read this far around a frame, to allow for its GPS error.
-_ARCHIVE_MARGIN_M = 15
-# A cell gets its second look once the drones have left it alone for this long.
-_RESTED_S = 15
+_PLACED_AT_ONCE = 16
+# Frames whose tags were wrong or missing are matched again with their real neighbours, this often at most.
+_MOST_ROUNDS = 4
+_LOCATED_AT_ONCE = 6
+_FINAL_RETUNE_RATIO = 1.15
+# The station's own process stores frames and shows them, which comes before any worker's job.
+_LIVE_NICENESS = 10
 
 
 class Mapper:
-    """For one thread at a time. Each stage leaves the next one's work in the store, so it survives a kill."""
+    """For one thread at a time. With no `workers`, that thread does the jobs itself.
 
-    def __init__(
-        self, store: Store, archive: GeoTiffFrames | None, mosaic_gsd_m: float, teacher: Teacher | None
-    ) -> None:
-        self._store, self._archive, self._mosaic_gsd_m = store, archive, mosaic_gsd_m
-        self._orthorectifier = Orthorectifier(store.records)
-        self.mosaics = {sensor: Mosaic(sensor, store, self._orthorectifier) for sensor in SENSORS}
-        self._matcher = FeatureMatcher(store, self._invalidate)
-        self._adjuster = Adjuster(store, self._invalidate)
-        self._second_look = SecondLook(store, self._orthorectifier, teacher)
-        self._merger = Merger(store, self._orthorectifier, self._second_look)
-        self._rounds_behind = 0
+    A `live` one expects more frames, and so lets the ground under a drone rest.
+    """
 
-    def step(self, pool: WorkerPool) -> bool:
-        """One bounded round of every stage. False if there was nothing to do."""
-        new = self._place(_PLACED)
-        matched = self._match(new, pool, _MATCHED)
-        if self._puts_new_frames_first(matched):
-            return True
-        if self._adjuster.adjust_locally():
-            self._choose_resolutions()
-        orthorectified = self._orthorectify(pool, _TILES)
-        merged = self._merger.refresh(pool, _CELLS)
-        if matched or orthorectified or merged:
-            return True
-        return self._merger.known.align() or self._second_look.refresh(pool, 1, _RESTED_S)
+    def __init__(self, store: Store, equipment: Equipment, workers: int, *, live: bool) -> None:
+        self._store, self._live = store, live
+        self.shop = Workshop(store, equipment)
+        resume(self.shop)
+        pool: Workers = InlineWorker(lambda: self.shop)
+        if workers:
+            for_reading = partial(
+                Workshop.for_reading,
+                store.records.path.absolute().parent,
+                store.derived.path.absolute(),
+                equipment,
+            )
+            pool = WorkerProcesses(workers, for_reading, __name__, _LIVE_NICENESS if live else 0)
+        self.dispatcher = Dispatcher(self.shop, pool)
+        self.planner = Planner(self.dispatcher, patient=live)
+        self.unplaced_since_s: float | None = None
 
-    def adjust_globally(self, pool: WorkerPool) -> None:
-        while self._match(self._place(_ALL), pool, _ALL):
-            pass
-        if self._adjuster.adjust_globally():
-            # Frames whose priors were wrong or missing can now be tried with their real neighbours.
-            corrected = [f.key for f in self._store.poses.frames(archived=False) if f.corrections()]
-            self._matcher.match_neighbours(corrected, pool)
-            self._adjuster.adjust_globally()
-        self._choose_resolutions()
+    def step(self, wait_s: float) -> bool:
+        """Show what has arrived, give idle workers jobs, and commit what is done. False if all is idle."""
+        dispatcher, planner = self.dispatcher, self.planner
+        has_placed = self._place(with_quick_look=self._live)
+        for worker in dispatcher.idle():
+            with dispatcher.timing("plan"):
+                tasks = planner.next_job(worker)
+            if not tasks:
+                break
+            if job := dispatcher.prepare(tasks):
+                dispatcher.start(worker, job)
+        is_busy = has_placed or bool(dispatcher.running)
+        for job in dispatcher.collect(0 if has_placed or not is_busy else wait_s):
+            planner.charge(job)
+            dispatcher.commit(job)
+        return is_busy
 
-    def finish(self, pool: WorkerPool) -> None:
-        self.adjust_globally(pool)
-        self._orthorectify(pool, _ALL)
-        self._second_look.refresh(pool)
-        self._merger.refresh(pool, _ALL)
-        if self._merger.known.align():
-            self._merger.refresh(pool, _ALL)
+    def adjust(self, progress: Progress | None) -> None:
+        """Take in every frame, and adjust each flight as a whole."""
+        store, drain = self._store, partial(self._drain, progress)
+        while self.dispatcher.running:
+            for job in self.dispatcher.collect(1):
+                self.dispatcher.commit(job)
+        store.work.retry()
+        rounds = 0
+        while rounds < _MOST_ROUNDS:
+            while self._place(with_quick_look=False):
+                pass
+            drain("archive", "dem", "examine", "match")
+            if store.derived.fact("final") and not store.work.due(["adjust", "global"]):
+                break
+            self._adjust_flights(progress)
+            rounds += not self._locate(progress)
+        drain("surface", "register")
+        if store.work.due(["adjust"]):
+            self._adjust_flights(progress, ["sar"])
+        with store.derived.transaction():
+            store.work.drop("match")
+            for mosaic in self.shop.mosaics.values():
+                mosaic.retune(self.shop.settings.mosaic_gsd_m, _FINAL_RETUNE_RATIO)
 
-    def register_sar(self, settings: FuserSettings, pool: WorkerPool) -> None:
+    def finish(self, progress: Progress | None) -> None:
+        self.adjust(progress)
+        self._drain(
+            progress, *PAINTING, *REDUCING, "look", "compare", "merge", "align", "merge", "lines", "join"
+        )
+        self._store.work.drop("align")
+
+    def _place(self, *, with_quick_look: bool) -> bool:
+        store, since_s = self._store, self.unplaced_since_s
+        if not (entries := store.records.entries_after(store.derived.fact("serial"), _PLACED_AT_ONCE)):
+            return False
+        held, plane = set(store.records.held()), None
+        try:
+            with self.dispatcher.timing("place"), store.derived.transaction():
+                store.work.since_s = since_s
+                for entry in (entry for entry in entries if entry.key not in held):
+                    if frame := place(self.shop, entry, with_quick_look=with_quick_look):
+                        self.planner.trails.add(frame)
+                    elif not store.derived.fact("has_moved_at") >= entry.serial and (
+                        plane := new_site(store, entry)
+                    ):
+                        break
+                store.derived.note("serial", entries[-1].serial)
+                store.work.postpone("global")
+                if plane:
+                    store.derived.clear()
+                    store.derived.fix_plane(plane.lon, plane.lat)
+                    store.derived.note("has_moved_at", entry.serial)
+                    resume(self.shop)
+        finally:
+            store.work.since_s = None
+        if plane:
+            self.dispatcher.abandon()
+        elif len(entries) < _PLACED_AT_ONCE:
+            self.unplaced_since_s = None
+        return True
+
+    def _adjust_flights(self, progress: Progress | None, sensors: Sequence[str] = SENSORS) -> None:
+        """Each needs the ground of those before it."""
         store = self._store
-        wanted = {"sensor": "sar", "shown": True, "has_picture": True, "matched": False, "redundant": False}
-        register = partial(match_to_mosaic, store, self._orthorectifier, settings)
-        for matches in pool.map("fusing", register, store.poses.keys(**wanted)):
-            for match in matches:
-                store.records.add_match(match)
+        for flight in store.records.flights()[1:]:
+            for sensor in sensors:
+                if store.poses.count(flight=flight.key, sensor=sensor):
+                    if sensor == "sar" or flight != store.records.flights()[1]:
+                        self._drain(progress, "surface")
+                    store.work.mark("final", [(flight.key, SENSORS.index(sensor))])
+                    self._drain(progress, "final")
+        with store.derived.transaction():
+            store.work.drop("adjust")
+            store.work.drop("global")
+            store.derived.note("final", not store.work.due(["dem"]))
 
-    def _place(self, most: int) -> list[Entry]:
-        entries = self._store.records.entries_after(self._store.derived.fact("serial"), most)
-        place_at_priors(self._store, entries)
-        return entries
+    def _locate(self, progress: Progress | None) -> bool:
+        """A few frames with no fix at a time, until one is found: its neighbours will follow it."""
+        work = self._store.work
+        while tasks := sorted(work.due(["locate"]), key=lambda task: task.x):
+            self.dispatcher.drain(tasks[:: -(-len(tasks) // _LOCATED_AT_ONCE)], progress)
+            if work.due(["adjust"]):
+                return True
+        return False
 
-    def _match(self, new: Sequence[Entry], pool: WorkerPool, most: int) -> bool:
-        """Only after this do the `new` frames count as taken in. Doing it twice does no harm."""
-        keys = [entry.key for entry in new]
-        worked = self._matcher.match(keys, pool, most)
-        for frame in self._store.poses.among(keys):
-            if frame.shown and not frame.redundant:
-                self._merger.invalidate(frame)
-            if self._archive and not frame.archived:
-                self._read_archive(self._archive, frame)
-        if new:
-            self._store.derived.note("serial", new[-1].serial)
-        return worked or bool(new)
-
-    def _puts_new_frames_first(self, is_behind: bool) -> bool:
-        self._rounds_behind = self._rounds_behind + 1 if is_behind else 0
-        return is_behind and self._rounds_behind % _ROUNDS_PER_REFRESH != 1
-
-    def _read_archive(self, archive: GeoTiffFrames, frame: PosedFrame) -> None:
-        records, around = self._store.records, shapely.box(*grow(frame.footprint.bounds, _ARCHIVE_MARGIN_M))
-        for number in archive.under(self._store.derived.plane.to_lonlat(shapely.get_coordinates(around))):
-            if not records.has(archive.frame_id(number)):
-                records.add_keyframe(Keyframe.encode(archive.frame(number), quality=95), archived=True)
-
-    def _choose_resolutions(self) -> None:
-        for mosaic in self.mosaics.values():
-            mosaic.retune(self._mosaic_gsd_m)
-
-    def _orthorectify(self, pool: WorkerPool, most: int) -> bool:
-        return sum(mosaic.refresh(pool, most) for mosaic in self.mosaics.values()) > 0
-
-    def _invalidate(self, frame: PosedFrame) -> None:
-        self._merger.invalidate(frame)
-        for mosaic in self.mosaics.values():
-            mosaic.invalidate(frame)
+    def _drain(self, progress: Progress | None, *stages: str) -> None:
+        for stage in stages:
+            while tasks := sorted(
+                self._store.work.due([stage]), key=lambda task: (task.level, z_order(task.square))
+            ):
+                for _, same_level in groupby(tasks, lambda task: task.level):
+                    self.dispatcher.drain(list(same_level), progress)

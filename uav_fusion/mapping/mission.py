@@ -1,47 +1,84 @@
 """One folder that holds a map, and everything that it was made from."""
 
+import os
+import shutil
 import threading
 import time
-from collections.abc import Collection
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-import numpy as np
-
-from uav_fusion.elements.geojson import feature_collection
 from uav_fusion.errors import InputError
-from uav_fusion.fusion.blending import Layer, mix
 from uav_fusion.geo import GroundView
-from uav_fusion.inputs.geotiff_frames import GeoTiffFrames
+from uav_fusion.inputs.control_points import ControlPoint
 from uav_fusion.inputs.known_buildings import read_known_buildings
+from uav_fusion.mapping.control import ControlMarks
 from uav_fusion.mapping.mapper import Mapper
-from uav_fusion.mapping.ortho.web_tiles import mercator_tile
-from uav_fusion.mapping.plane import Bounds, Plane
-from uav_fusion.mapping.reviews import apply_reviews
+from uav_fusion.mapping.plane import Bounds
+from uav_fusion.mapping.reader import MissionReader
 from uav_fusion.mapping.store import Store
-from uav_fusion.mapping.store.records import FILE_NAME
-from uav_fusion.messages.frame import FrameInfo, utc_text
+from uav_fusion.mapping.store.database import is_writable
+from uav_fusion.mapping.store.derived import FILE_NAME as DERIVED_NAME
+from uav_fusion.mapping.store.derived import Derived
+from uav_fusion.mapping.store.opening import is_current, lock, open_derived
+from uav_fusion.mapping.store.records import FILE_NAME, Records
+from uav_fusion.mapping.warm_up import tiny_flight
+from uav_fusion.mapping.workshop import Equipment
+from uav_fusion.messages.frame import FrameId, FrameInfo
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
 from uav_fusion.objects.teacher import Teacher
-from uav_fusion.settings.fusion import BlendSettings
+from uav_fusion.runtime.heap import settle
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import FuserSettings
-from uav_fusion.workers import WorkerPool
+from uav_fusion.staging import scratch_folder
+from uav_fusion.workers import Progress
 
-LAYERS = ("optical", "sar", "fused")
-
-_MAX_ZOOM = 30
-# The totals' medians are of the latest frames and pairs.
-_SAMPLE = 1000
+Record = TypeVar("Record")
+_WAIT_S = 0.1
 
 
-class Mission:
-    """Every method may be called from any thread. What is read is plain JSON, longitude first.
+def _check_is_mission(folder: Path) -> None:
+    if not (folder / FILE_NAME).is_file():
+        raise InputError(f"{folder} is not a mission: it has no {FILE_NAME}")
 
-    With a `teacher` the map gets a second look. `store` and `mosaics` are for the rest of this package alone.
+
+def refuse_if_being_mapped(folder: Path) -> None:
+    if (folder / FILE_NAME).exists():
+        os.close(lock(folder))
+
+
+@contextmanager
+def read_mission(folder: Path | str) -> Iterator[MissionReader]:
+    """Open a mission without mapping it, even one that is live or read-only. It may take reviews.
+
+    Only a map that is missing, out of date in its format, or not of these records is made first.
+    """
+    _check_is_mission(folder := Path(folder))
+    with ExitStack() as stack:
+        records, derived_folder = Records(folder, MappingSettings()), folder
+        stack.callback(records.close)
+        if not is_current(folder, records):
+            if not is_writable(folder / DERIVED_NAME) or records.read_only:
+                derived_folder = stack.enter_context(scratch_folder("mission")) / "derived"
+                derived_folder.mkdir()
+                for path in folder.glob(f"{DERIVED_NAME}*"):
+                    shutil.copyfile(path, derived_folder / path.name)
+            with Mission(folder, derived_folder=derived_folder) as mission:
+                if not mission.store.derived.fact("serial"):
+                    mission.finish()
+        derived = Derived(derived_folder / DERIVED_NAME, read_only=True)
+        stack.callback(derived.close)
+        yield MissionReader(folder, Store(records, derived))
+
+
+class Mission(MissionReader):
+    """The one writer of a mission. Its jobs are done by `workers` processes, or with none by the caller.
+
+    A `teacher` gives a second look. `radar` says how SAR is registered. A `live` mission shows a quick
+    look of each frame, and lets the ground under a drone rest.
     """
 
     def __init__(
@@ -51,18 +88,30 @@ class Mission:
         *,
         create: bool = True,
         teacher: Teacher | None = None,
+        radar: FuserSettings | None = None,
+        workers: int = 0,
+        live: bool = False,
+        derived_folder: Path | None = None,
     ) -> None:
-        self.folder, settings = Path(folder), settings or MappingSettings()
-        if not create and not (self.folder / FILE_NAME).is_file():
-            raise InputError(f"{self.folder} is not a mission: it has no {FILE_NAME}")
-        archive = GeoTiffFrames(Path(settings.archive), "optical") if settings.archive else None
+        folder, settings = Path(folder), settings or MappingSettings()
+        if not create:
+            _check_is_mission(folder)
         known = read_known_buildings(Path(settings.known).expanduser()) if settings.known else None
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self.store = Store(self.folder, settings)
-        if known:
-            self.store.known.replace(known)
-        self._mapper = Mapper(self.store, archive, settings.mosaic_gsd_m, teacher)
-        self.reviews, self.mosaics = self.store.reviews, self._mapper.mosaics
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (derived_folder or (is_writable(folder / FILE_NAME) and is_writable(folder / DERIVED_NAME))):
+            raise InputError(f"{folder} is read-only, so it can be viewed and exported but not mapped")
+        with ExitStack() as stack:
+            stack.callback(os.close, lock(derived_folder or folder))
+            stack.callback((records := Records(folder, settings)).close)
+            stack.callback((derived := open_derived(derived_folder or folder, records)).close)
+            super().__init__(folder, Store(records, derived))
+            if known:
+                self.store.known.replace(known)
+            self._mapper = Mapper(
+                self.store, Equipment(settings, teacher, radar or FuserSettings()), workers, live=live
+            )
+            stack.callback(self._mapper.dispatcher.abandon)
+            self._closing = stack.pop_all()
         self._working = threading.RLock()
 
     def __enter__(self) -> "Mission":
@@ -73,21 +122,51 @@ class Mission:
 
     def close(self) -> None:
         with self._working:
-            self.store.close()
+            self._closing.close()
 
-    def add_keyframe(self, keyframe: Keyframe) -> bool:
-        """Like the other adders, it has committed when it returns, and says whether anything was new."""
-        return self.store.records.add_keyframe(keyframe)
+    def add_keyframe(self, keyframe: Keyframe, *, held: bool = False) -> bool:
+        """Like the other adders, it has committed when it returns, and says whether anything was new.
 
-    def add_observation(self, observation: Observation) -> bool:
-        return self.store.records.add_observation(observation)
+        A new frame that is `held` is stored, and left off the map until it is taken in.
+        """
+        return self._add(self.store.records.add_keyframe, keyframe, [keyframe.info], held)
 
-    def add_match(self, match: Match) -> bool:
-        return self.store.records.add_match(match)
+    def add_observation(self, observation: Observation, *, held: bool = False) -> bool:
+        return self._add(self.store.records.add_observation, observation, [observation.info], held)
 
-    def counts(self) -> dict[str, int]:
-        """What is stored, placed or not."""
-        return self.store.records.counts()
+    def add_match(self, match: Match, *, held: bool = False) -> bool:
+        return self._add(self.store.records.add_match, match, [match.reference, match.moving], held)
+
+    def _add(self, add: Callable[[Record], bool], record: Record, infos: list[FrameInfo], held: bool) -> bool:
+        self._mapper.unplaced_since_s = self._mapper.unplaced_since_s or time.time()
+        with self.store.records.transaction():
+            for info in infos if held else ():
+                self.store.records.register(info, held=True)
+            return add(record)
+
+    def take_in_held(self, ids: Sequence[FrameId] | None = None) -> None:
+        """These frames, or else all that are held."""
+        records = self.store.records
+        self._mapper.unplaced_since_s = self._mapper.unplaced_since_s or time.time()
+        records.release(records.held() if ids is None else [records.key_of(str(each)) or 0 for each in ids])
+
+    def set_control(
+        self, points: Sequence[tuple[ControlPoint, Mapping[FrameId, tuple[float, float]]]]
+    ) -> None:
+        """Each with its pixel in stored frames. They replace any that the mission has."""
+        key_of = self.store.records.key_of
+        marks = [
+            ControlMarks(
+                p.name,
+                p.lon,
+                p.lat,
+                p.height_m,
+                {key: at for each, at in pixels.items() if (key := key_of(str(each)))},
+            )
+            for p, pixels in points
+        ]
+        self.store.control.replace(marks)
+        self.store.derived.note("final", False)
 
     def has_live_frames(self) -> bool:
         return self.store.records.has_live_frames()
@@ -109,126 +188,52 @@ class Mission:
             return keyframe, None
         return keyframe, GroundView(frame.info.size, self.plane.to_lonlat(frame.corners())).gsd_m
 
-    def update(self, budget_s: float = 0.25) -> bool:
-        """Map in small rounds for about `budget_s`. True while more work may wait."""
-        deadline_s, pool = time.monotonic() + budget_s, WorkerPool()
+    def warm_up(self) -> None:
+        """Have every process compile, or load, the kernels that frames will need."""
         with self._working:
-            while self._mapper.step(pool):
+            _warm_up()
+            workers = self._mapper.dispatcher.workers
+            for worker in range(workers.count):
+                workers.submit(worker, _warm_up, None)
+            left = workers.count
+            while left:
+                left -= len(workers.collect(1))
+
+    def update(self, budget_s: float = 0.25) -> bool:
+        """Map for about `budget_s`. True while more work may wait."""
+        deadline_s = time.monotonic() + budget_s
+        with self._working:
+            while self._mapper.step(_WAIT_S):
                 if time.monotonic() >= deadline_s:
                     return True
         return False
 
-    def adjust(self, pool: WorkerPool | None = None) -> None:
-        """Take in every frame that waits, and adjust all frames together."""
+    def adjust(self, progress: Progress | None = None) -> None:
+        """Take in every waiting frame, adjust each flight as a whole, and register SAR that has no match."""
         with self._working:
-            self._mapper.adjust_globally(pool or WorkerPool())
+            self._mapper.adjust(progress)
 
-    def register_sar(self, settings: FuserSettings, pool: WorkerPool) -> None:
-        """Register each SAR frame that has no match against the optical mosaic under it."""
+    def finish(self, progress: Progress | None = None) -> None:
+        """That, and then the whole map brought up to date."""
         with self._working:
-            self._mapper.register_sar(settings, pool)
+            self._mapper.finish(progress)
 
-    def finish(self, pool: WorkerPool | None = None) -> None:
-        """The global adjustment, and then the whole map brought up to date."""
-        with self._working:
-            self._mapper.finish(pool or WorkerPool())
+    def stage_times(self) -> dict[str, tuple[float, int]]:
+        """Each stage's CPU seconds so far, and the tasks that it owes."""
+        cpu_s, owed = dict(self._mapper.dispatcher.cpu_s), self.store.work.owed()[0]
+        return {stage: (cpu_s.get(stage, 0), owed.get(stage, 0)) for stage in sorted({*cpu_s, *owed})}
 
-    @property
-    def revision(self) -> int:
-        """Grows whenever anything that can be read changes."""
-        return self.store.derived.fact("revision")
+    def _unplaced_since_s(self) -> float:
+        return self._mapper.unplaced_since_s or time.time()
 
-    def elements(self, since: int = 0, classes: Collection[str] | None = None) -> dict[str, Any]:
-        """A FeatureCollection of what changed after revision `since`, with the ids `withdrawn` since."""
-        with self.store.derived.snapshot():
-            features, withdrawn = self.store.elements.since(since, classes)
-            collection = feature_collection([], np.asarray, revision=self.revision, withdrawn=withdrawn)
-        return collection | {"features": features}
+    def _on_view(self, box: Bounds) -> None:
+        self._mapper.planner.look_at(box)
 
-    def reviewed_elements(self) -> dict[str, Any]:
-        """All the elements with their reviews, and then the marks."""
-        collection = self.elements()
-        return collection | {"features": apply_reviews(self.reviews.all(), collection["features"])}
 
-    def frames(self, since: int = 0) -> dict[str, Any]:
-        """A FeatureCollection of the footprints that changed after revision `since`."""
-        flights = {flight.key: flight.name for flight in self.store.records.flights()}
-        with self.store.derived.snapshot():
-            revision, frames = self.revision, self.store.poses.on_map(since)
-        features = []
-        for frame in frames:
-            info, ring = frame.info, self.plane.to_lonlat(frame.corners()).round(8).tolist()
-            properties = {
-                "id": str(info.id),
-                "drone": info.id.drone,
-                "sensor": frame.sensor,
-                "name": info.label,
-                "placed_by": "match" if frame.matched else "pose",
-                "flight": flights.get(frame.flight),
-                "time": utc_text(info.stamp_ns),
-            }
-            geometry = {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}
-            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-        return feature_collection([], np.asarray, revision=revision) | {"features": features}
-
-    def totals(self) -> dict[str, Any]:
-        """`accuracy_m` is what the priors are assumed to be good for. `seam_m` is measured between frames."""
-        store = self.store
-        with store.derived.snapshot():
-            bounds = self.bounds()
-            seams_m = store.ties.latest_seams_m(_SAMPLE)
-            placed, matched, accuracies_m = store.poses.totals(_SAMPLE)
-            layers = [layer for layer, mosaic in self.mosaics.items() if mosaic.gsd_m]
-            return {
-                "area_m2": round(store.elements.covered_m2()),
-                **store.elements.totals(),
-                "second_look_cells": store.looks.count(),
-                "frames_placed": placed,
-                "frames_matched": matched,
-                "frames_refused": len(store.poses.unplaced()),
-                "frames_waiting": store.records.count_after(store.derived.fact("serial")),
-                "bounds": bounds and self.plane.lonlat_box(bounds),
-                "layers": list(LAYERS) if len(layers) == 2 else layers,
-                "gsd_m": min((self.mosaics[layer].gsd_m for layer in layers), default=None),
-                "accuracy_m": round(float(np.median(accuracies_m)), 1) if accuracies_m else None,
-                "seam_m": round(float(np.median(seams_m)), 2) if seams_m else None,
-                "flights": [
-                    {"name": flight.name, "start": utc_text(flight.start_ns), "end": utc_text(flight.end_ns)}
-                    for flight in store.records.flights()[1:]
-                ],
-            }
-
-    @property
-    def plane(self) -> Plane:
-        return self.store.derived.plane
-
-    def bounds(self) -> Bounds | None:
-        """On the mission's plane."""
-        return self.store.poses.bounds(archived=False)
-
-    def picture(
-        self, layer: str, to_metres: np.ndarray, size: tuple[int, int], sar_weight: float = 0.5
-    ) -> np.ndarray:
-        """RGBA of (width, height) `size`, whose pixels the 3×3 `to_metres` puts on the mission's plane."""
-        if layer != "fused":
-            return self.mosaics[layer].read(to_metres, size)
-        pictures = (mosaic.read(to_metres, size) for mosaic in self.mosaics.values())
-        optical, sar = (Layer(rgba, rgba[..., 3] // 255) for rgba in pictures)
-        return mix(optical, sar, BlendSettings(weight=sar_weight))
-
-    def tile(self, layer: str, z: int, x: int, y: int, sar_weight: float = 0.5) -> np.ndarray | None:
-        """A Web Mercator XYZ tile, 256×256 RGBA, or None where there is nothing."""
-        if layer not in LAYERS:
-            raise InputError(f"the layer must be one of {', '.join(LAYERS)}, not {layer[:40]!r}")
-        if not (0 <= z <= _MAX_ZOOM and 0 <= x < 2**z and 0 <= y < 2**z and (bounds := self.bounds())):
-            return None
-        read = partial(self.picture, layer, sar_weight=sar_weight)
-        return mercator_tile(read, self.plane, bounds, z, x, y)
-
-    def repainted(self, since: int = 0) -> list[dict[str, Any]]:
-        """The `layer` and the `bounds` of each area of the mosaics that changed after revision `since`."""
-        return [
-            {"layer": layer, "bounds": self.plane.lonlat_box(box)}
-            for layer, mosaic in self.mosaics.items()
-            for box in mosaic.changed(since)
-        ]
+def _warm_up(*_: object) -> None:
+    with scratch_folder("warm-up") as folder, Mission(folder / "mission") as mission:
+        for keyframe, observation in tiny_flight():
+            mission.add_keyframe(keyframe)
+            mission.add_observation(observation)
+        mission.finish()
+    settle()

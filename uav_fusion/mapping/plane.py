@@ -1,6 +1,7 @@
 """The plane that a mission is drawn on."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -13,9 +14,9 @@ Square = tuple[int, int]
 """The column and row of a tile or a cell. Rows count northwards."""
 
 CELL_M = 128
-"""The side of the squares in which elements are merged."""
+"""The side of the squares in which the surface is fitted and elements are merged."""
 
-# Further than this from the first frame, a frame is of another mission, or its fix is wrong.
+# Further than this from the rest, a frame is of another mission, or its fix is wrong.
 MAX_REACH_M = 200_000
 
 
@@ -92,6 +93,10 @@ class GroundGrid:
         )
         return (slice(top, bottom), slice(left, right)), part
 
+    def shared_with(self, other: "GroundGrid") -> tuple[slice, slice]:
+        """The rows and columns that a grid with the same pixels also has."""
+        return self.part(grow(other.box, -self.gsd_m / 2))[0]
+
     def to_metres(self, pixels: np.ndarray) -> np.ndarray:
         return (pixels + 0.5) * (self.gsd_m, -self.gsd_m) + (self.west, self.north)
 
@@ -115,9 +120,10 @@ def squares_under(box: Bounds, side_m: float) -> list[Square]:
 
 def squares_touched(shape: shapely.Geometry, side_m: float) -> list[Square]:
     squares = squares_under(shape.bounds, side_m)
-    boxes = shapely.box(*np.transpose([square_box(square, side_m) for square in squares]))
-    touched = shapely.intersects(shape, boxes)
-    return [square for square, is_touched in zip(squares, touched, strict=True) if is_touched]
+    west, south = np.transpose(squares) * side_m
+    return list(
+        compress(squares, shapely.intersects(shape, shapely.box(west, south, west + side_m, south + side_m)))
+    )
 
 
 def z_order(square: Square) -> int:

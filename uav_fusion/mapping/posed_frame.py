@@ -1,4 +1,4 @@
-"""Where one frame lies on the mission's plane, and where its own instruments put it."""
+"""Where one frame lies on the mission's ground."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,91 +8,14 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from uav_fusion.geo import CameraView, View, corner_pixels
-from uav_fusion.geo.homography import transform_points
-from uav_fusion.geo.views import MAX_SIDE_M, has_fix
-from uav_fusion.mapping import projection
-from uav_fusion.mapping.plane import Plane
-from uav_fusion.mapping.projection import LOG_HEIGHT, POSITION, YAW
+from uav_fusion.geo import Camera, Surface, corner_pixels
+from uav_fusion.geo.homography import similarity, transform_points
+from uav_fusion.geo.views import MAX_SIDE_M
+from uav_fusion.mapping.pose_prior import GPS_BIAS_M, UNKNOWN, PosePrior
+from uav_fusion.mapping.projection import LENS, POSITION, UP, YAW, calibrated, rotations, wrap_angle
 from uav_fusion.messages.frame import FrameInfo
 
-GUESSED_HEIGHT_M = 60.0
-GPS_BIAS_M, GPS_NOISE_M = 2.5, 1.0
-UNKNOWN = 1e3
-"""The sigma of what was not measured."""
-
-# Of log height, heading and tilt: when they were measured, and when not.
-_SIGMAS = {
-    "height": (0.02, 1.5),
-    "heading": (np.radians(3), UNKNOWN),
-    "tilt": (np.radians(2), np.radians(10)),
-}
-_GROUND_VIEW_SIGMAS = (2.0, 2.0, 0.02, 0.03, 0.003, 0.003)
-
-
-def why_unmappable(view: View | None, is_photo: bool) -> str:
-    """A photo may lack a position or a height, since its neighbours can supply them."""
-    if view is None:
-        return "it has no usable pose"
-    if is_photo and isinstance(view, CameraView):
-        view = view.with_pose(lon=1.0, lat=1.0, height_m=_height_m(view))
-    return view.problem()
-
-
-def _height_m(view: CameraView) -> float:
-    return GUESSED_HEIGHT_M if view.pose.height_m is None else view.pose.height_m
-
-
-class FrameCamera:
-    """A frame's pixels as rays, with the pose `prior` that its view gives, and that prior's `sigmas`."""
-
-    def __init__(self, view: View, plane: Plane) -> None:
-        self.size = view.size
-        self.intrinsics = view.camera if isinstance(view, CameraView) else None
-        self.has_tilt = not isinstance(view, CameraView) or "tilt" in view.pose.told
-        self.prior = np.zeros(8)
-        if isinstance(view, CameraView):
-            self._from_camera(view, plane)
-        else:
-            corners = plane.to_metres(view.footprint())
-            centre, height_m = corners.mean(axis=0), np.linalg.norm(corners[0] - corners[2])
-            rays = ((corners - centre) / height_m).astype(np.float32)
-            self._to_rays = cv2.getPerspectiveTransform(corner_pixels(view.size).astype(np.float32), rays)
-            self.prior[:3] = *centre, np.log(height_m)
-            self.sigmas = np.array(_GROUND_VIEW_SIGMAS)
-
-    def _from_camera(self, view: CameraView, plane: Plane) -> None:
-        pose = view.pose
-        self.prior[2:6] = np.log(_height_m(view)), *projection.yaw_and_tilt(pose.rotation)
-        height, heading, tilt = (sigma[name not in pose.told] for name, sigma in _SIGMAS.items())
-        position = GPS_NOISE_M if has_fix(view) else UNKNOWN
-        self.sigmas = np.array([position, position, height, heading, tilt, tilt])
-        if has_fix(view):
-            # The plane's north and its metre are not quite the true ones.
-            here, ahead = plane.to_metres(view.frame.to_lonlat([(0, 0), (100, 0)]))
-            change = np.log(complex(*(ahead - here)) / 100)
-            self.prior[:4] += *here, change.real, change.imag
-
-    @property
-    def has_fix(self) -> bool:
-        return bool(self.sigmas[0] < UNKNOWN)
-
-    def to_rays(self, pixels: np.ndarray) -> np.ndarray:
-        if self.intrinsics is None:
-            return transform_points(self._to_rays, pixels)
-        rays = self.intrinsics.to_rays(pixels)
-        return rays[:, :2] * (1, -1) / np.maximum(rays[:, 2:], 1e-3)
-
-    def to_pixels(self, rays: np.ndarray) -> np.ndarray:
-        if self.intrinsics is None:
-            return transform_points(np.linalg.inv(self._to_rays), rays, "far")
-        return self.intrinsics.to_pixels(np.column_stack([rays * (1, -1), np.ones(len(rays))]))
-
-    @cached_property
-    def pixel_size(self) -> float:
-        """A central pixel's side, in the units of rays."""
-        at, *beside = self.to_rays(np.divide(self.size, 2) + np.array([(0, 0), (1, 0), (0, 1)]))
-        return float(np.sqrt(abs(np.linalg.det(beside - at))))
+_SAMPLES = np.mgrid[0.05:0.95:7j, 0.05:0.95:7j].reshape(2, -1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,21 +26,31 @@ class PosedFrame:
     arrives. A frame is not `shown` while neither a fix nor a match says where it is. An `archived` one is
     only compared with: it never moves, and is no part of the map. A `redundant` one keeps its pose and its
     tie points, but enough others show its ground.
+
+    `ground` is a plane that fits the ground in view: its height under the camera, its slopes east and north,
+    and how far the true footprint may reach beyond the one on it. It serves unless a `surface` is given.
+    `anchor` names what `accuracy_m` rests on.
     """
 
     key: int
     flight: int
     info: FrameInfo
-    camera: FrameCamera
+    prior: PosePrior
     pose: np.ndarray
     outline: shapely.Polygon
     gains: np.ndarray = field(default_factory=lambda: np.zeros(4))
+    ground: np.ndarray = field(default_factory=lambda: np.zeros(4))
     picture_width: int = 0
     sharpness: float = 0.5
     matched: bool = False
     shown: bool = False
     archived: bool = False
     redundant: bool = False
+    adjusted: bool = False
+    accuracy_m: float = 4 * GPS_BIAS_M
+    relief_m: float = 0.0
+    anchor: str = "GPS"
+    surface: Surface | None = None
 
     @property
     def sensor(self) -> str:
@@ -130,16 +63,81 @@ class PosedFrame:
 
     @property
     def height_m(self) -> float:
-        return float(np.exp(self.pose[LOG_HEIGHT]))
+        """Above its ground."""
+        return float(self.pose[UP] - (self.ground[0] if self.prior.camera else 0))
+
+    @cached_property
+    def camera(self) -> Camera | None:
+        """As the adjustment has calibrated it."""
+        return self.prior.camera and calibrated(self.prior.camera, tuple(self.pose[LENS].tolist()))
+
+    @cached_property
+    def rotation(self) -> np.ndarray:
+        return rotations(self.pose)[0]
+
+    def rays(self, pixels: np.ndarray) -> np.ndarray:
+        """N×3 directions east, north and up."""
+        if self.camera:
+            return self.camera.to_rays(pixels) @ self.rotation.T
+        return np.column_stack([self.prior.normalise(pixels), np.ones(len(pixels))]) @ self.rotation.T
 
     def to_ground(self, pixels: np.ndarray) -> np.ndarray:
-        return projection.rays_to_ground(self.pose, self.camera.to_rays(pixels))
+        """N×2 metres."""
+        return self.to_points(pixels)[:, :2]
+
+    def to_points(self, pixels: np.ndarray) -> np.ndarray:
+        """N×3 metres."""
+        rays, origin = self.rays(pixels), self.pose[:3]
+        if self.camera and self.surface:
+            return self.surface.intersect(origin, rays)
+        falls = -rays[:, 2]
+        if self.camera:
+            # A slope ends somewhere. If it did not, an oblique view downhill would reach the horizon.
+            falls = np.maximum(falls + rays[:, :2] @ self.ground[1:3], falls / 2)
+        points = origin + rays * (self.height_m / np.maximum(falls, 1e-3))[:, None]
+        if not self.camera:
+            level = points[:, :2].copy()
+            for _ in range(6 if self.prior.track else 1):
+                points[:, 2] = self._heights_m(points[:, :2])
+                points[:, :2] = self._at_same_range(level, 0, points[:, 2])
+        return points
+
+    def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        """Of N×3 metres; NaN for those behind a camera."""
+        if self.camera:
+            return self.camera.to_pixels((points - self.pose[:3]) @ self.rotation)
+        level = np.column_stack([self.laid_level(points), np.zeros(len(points))])
+        return self.prior.level_pixels((level - self.pose[:3]) @ self.rotation)
+
+    def laid_level(self, points: np.ndarray) -> np.ndarray:
+        """Where an image on level ground shows N×3 points. A radar moves raised ground towards itself."""
+        return self._at_same_range(points[:, :2], points[:, 2], 0)
+
+    def _at_same_range(
+        self, metres: np.ndarray, from_m: np.ndarray | float, to_m: np.ndarray | float
+    ) -> np.ndarray:
+        if not self.prior.track:
+            return metres
+        start, height_m, right = self.prior.track
+        across_m = (metres - start - (self.pose - self.prior.pose)[POSITION]) @ right
+        squared = np.maximum(across_m**2 + (height_m - from_m) ** 2 - (height_m - to_m) ** 2, 0)
+        return metres + (np.copysign(np.sqrt(squared), across_m) - across_m)[:, None] * right
+
+    def _heights_m(self, metres: np.ndarray) -> np.ndarray:
+        if self.surface:
+            return self.surface.height(metres)
+        return self.ground[0] + np.maximum((metres - self.pose[POSITION]) @ self.ground[1:3], -self.height_m)
+
+    def pixels_of(self, metres: np.ndarray) -> np.ndarray:
+        """The inverse of `to_ground`."""
+        return self.to_pixels(np.column_stack([metres, self._heights_m(metres)]))
 
     @cached_property
     def gsd_m(self) -> float:
-        """Metres per original pixel at the frame's centre."""
-        at, *beside = self.to_ground(np.divide(self.info.size, 2) + np.array([(0, 0), (1, 0), (0, 1)]))
-        return float(np.sqrt(abs(np.linalg.det(beside - at))))
+        """Metres per original pixel at the frame's centre, were the ground level there."""
+        rays = self.rays(np.divide(self.info.size, 2) + np.array([(0, 0), (1, 0), (0, 1)]))
+        (a, b), (c, d) = np.diff(rays[:, :2] / np.minimum(rays[:, 2:], -1e-3), axis=0).tolist()
+        return abs(a * d - b * c) ** 0.5 * self.height_m
 
     @property
     def picture_gsd_m(self) -> float:
@@ -147,9 +145,9 @@ class PosedFrame:
 
     @cached_property
     def border(self) -> np.ndarray:
-        """Points round the outline, on the ground."""
-        dense = shapely.segmentize(self.outline.exterior, max(self.info.size) / 4)
-        return self.to_ground(shapely.get_coordinates(dense))
+        """N×3 points round the outline, on the ground."""
+        step_px = max(self.info.size) / (16 if self.surface else 3)
+        return self.to_points(shapely.get_coordinates(shapely.segmentize(self.outline, step_px)))
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -161,56 +159,67 @@ class PosedFrame:
 
     @cached_property
     def footprint(self) -> shapely.Polygon:
-        polygon = shapely.Polygon(self.border)
+        polygon = shapely.polygons(self.border[:, :2])
         return polygon if polygon.is_valid else polygon.convex_hull
+
+    @cached_property
+    def reach(self) -> shapely.Polygon:
+        """All the ground that it may show, whatever the relief."""
+        return (
+            shapely.buffer(self.footprint, self.ground[3], join_style="mitre")
+            if self.ground[3] > 0.5
+            else self.footprint
+        )
+
+    @cached_property
+    def rough_homography(self) -> np.ndarray:
+        """3×3 from pixels to metres, through four points."""
+        pixels = _SAMPLES[[8, 12, 36, 40]] * self.info.size
+        metres = self.to_ground(pixels) - self.pose[POSITION]
+        fit = cv2.getPerspectiveTransform(pixels.astype(np.float32), metres.astype(np.float32))
+        return similarity(shift=self.pose[POSITION]) @ fit
 
     def corners(self) -> np.ndarray:
         """Top left, bottom left, bottom right and top right on the ground.
 
         Readers take four corners as a homography, so these are of the one that fits the whole frame best.
-        They differ from the true corners only by the distortion that the adjustment found.
+        They differ from the true corners by the relief, and by the distortion that the adjustment found.
         """
-        pixels = np.mgrid[0.05:0.95:7j, 0.05:0.95:7j].reshape(2, -1).T * self.info.size - 0.5
-        rays = self.camera.to_rays(pixels)
-        fit = cv2.findHomography(rays, projection.rays_to_ground(self.pose, rays) - self.pose[POSITION])[0]
-        return transform_points(fit, self.camera.to_rays(corner_pixels(self.info.size))) + self.pose[POSITION]
-
-    @property
-    def accuracy_m(self) -> float:
-        """The error to expect in its position, from the sigmas of the prior. It is not measured."""
-        if self.matched:
-            return GPS_BIAS_M
-        angles = np.minimum(self.camera.sigmas[LOG_HEIGHT : YAW + 2], 1) * (0.5, 0.5, 1)
-        return float(np.linalg.norm([GPS_BIAS_M, GPS_NOISE_M, *angles * self.height_m]))
+        pixels = np.vstack([_SAMPLES * self.info.size - 0.5, corner_pixels(self.info.size)])
+        if self.prior.camera:
+            rays = self.prior.camera.to_rays(pixels)
+            flat = rays[:, :2] / np.maximum(rays[:, 2:], 1e-3)
+        else:
+            flat = self.prior.normalise(pixels)
+        fit = cv2.findHomography(flat[:-4], self.to_ground(pixels[:-4]) - self.pose[POSITION])[0]
+        return transform_points(fit, flat[-4:]) + self.pose[POSITION]
 
     @property
     def is_sane(self) -> bool:
         """Wrong tie points can tip a frame towards the horizon, and its footprint over half the world."""
-        reach_m = np.linalg.norm(self.border - self.pose[POSITION], axis=1).max()
+        reach_m = np.linalg.norm(self.border[:, :2] - self.pose[POSITION], axis=1).max()
         return bool(1 < reach_m < min(2 * MAX_SIDE_M, 8 * self.height_m))
 
     def at_prior(self) -> "PosedFrame":
-        if not self.camera.has_fix:
+        if not self.prior.has_fix:
             return replace(self, matched=False, shown=False)
-        return replace(self, pose=self.camera.prior, matched=False, shown=True)
+        ground, pose = np.array([self.ground[0], 0, 0, 0]), self.prior.pose.copy()
+        pose[UP] += ground[0] if self.camera else 0
+        return replace(self, pose=pose, ground=ground, matched=False, shown=True)
 
     def corrections(self) -> list[str]:
         """In words, where the pictures placed the frame against its tags or in their absence."""
-        if not self.matched or self.camera.intrinsics is None:
+        if not self.matched or self.camera is None:
             return []
-        prior, sigmas = self.camera.prior, self.camera.sigmas
+        prior, sigmas = self.prior.pose, self.prior.sigmas
+        height_error_m = min(abs(height_m - prior[UP]) for height_m in (self.height_m, self.pose[UP]))
         errors = {
             "position": (np.linalg.norm(self.pose[POSITION] - prior[POSITION]), 12, "m", 0),
-            "height": (abs(self.height_m - np.exp(prior[LOG_HEIGHT])), 0.2 * self.height_m, "m", LOG_HEIGHT),
-            "heading": (
-                abs(np.degrees(projection.wrap_angle(self.pose[YAW] - prior[YAW]))),
-                30,
-                "degrees",
-                YAW,
-            ),
+            "height": (height_error_m, 0.2 * self.height_m, "m", UP),
+            "heading": (abs(np.degrees(wrap_angle(self.pose[YAW] - prior[YAW]))), 30, "degrees", YAW),
         }
         return [
-            f"no {name} tag" if sigmas[index] > GPS_NOISE_M else f"the {name} tag is {error:.0f} {unit} off"
+            f"no {name} tag" if sigmas[index] == UNKNOWN else f"the {name} tag is {error:.0f} {unit} off"
             for name, (error, limit, unit, index) in errors.items()
-            if sigmas[index] > GPS_NOISE_M or error > limit
+            if sigmas[index] == UNKNOWN or error > limit
         ]

@@ -1,18 +1,15 @@
 """Run the teacher over each flight's finished ground, and keep its chances for the merging."""
 
-import time
-from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache
 
 import cv2
 import numpy as np
 import shapely
 
 from uav_fusion.mapping.ortho.orthorectifier import Orthorectifier
-from uav_fusion.mapping.plane import CELL_M, GroundGrid, Square, grow, square_box, squares_under, z_order
+from uav_fusion.mapping.plane import CELL_M, GroundGrid, Square, grow, square_box, squares_under
 from uav_fusion.mapping.store import Store
 from uav_fusion.objects.teacher import COARSEST_GSD_M, GSD_M, SIDE_PX, Teacher
-from uav_fusion.workers import WorkerPool
 
 _MARGIN_M = (SIDE_PX * GSD_M - CELL_M) / 2
 _PICTURES = 12
@@ -29,35 +26,20 @@ def _grid_of(square: Square, side_px: int) -> GroundGrid:
     return GroundGrid(west, north, GSD_M * SIDE_PX / side_px, (side_px, side_px))
 
 
+@lru_cache(16)
+def _weighted(png: bytes) -> np.ndarray:
+    look = cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_UNCHANGED) / np.float32(255)
+    look *= ((look[..., 3] == 1) * _WEIGHTS)[..., None]
+    return look
+
+
 class SecondLook:
-    """Without a teacher it takes no new looks, and still reads those that the mission holds."""
+    """The looks that a mission holds are read whether or not there is a teacher now."""
 
-    def __init__(self, store: Store, orthorectifier: Orthorectifier, teacher: Teacher | None) -> None:
-        self._store, self._orthorectifier, self._teacher = store, orthorectifier, teacher
-        self._touched_at_s: dict[Square, float] = {}
+    def __init__(self, store: Store, orthorectifier: Orthorectifier) -> None:
+        self._store, self._orthorectifier = store, orthorectifier
 
-    def invalidate(self, squares: Sequence[Square]) -> None:
-        self._store.looks.mark_due(squares)
-        self._touched_at_s |= dict.fromkeys(squares, time.monotonic())
-
-    def refresh(self, pool: WorkerPool, most: int | None = None, rested_s: float = 0) -> bool:
-        """Look at the `most` cells whose frames have not changed for `rested_s`. False if none was due."""
-        if not self._teacher:
-            return False
-        until_s, looks = time.monotonic() - rested_s, self._store.looks
-        rested = (square for square in looks.due() if self._touched_at_s.get(square, until_s) <= until_s)
-        squares = sorted(rested, key=z_order)[:most]
-        for square, found in zip(
-            squares, pool.map("second look", partial(self._look, self._teacher), squares), strict=True
-        ):
-            with self._store.derived.transaction():
-                looks.put(square, found)
-                if found:
-                    around = squares_under(grow(square_box(square, CELL_M), _MARGIN_M), CELL_M)
-                    self._store.elements.mark_stale(around)
-        return bool(squares)
-
-    def _look(self, teacher: Teacher, square: Square) -> dict[int, bytes]:
+    def look(self, teacher: Teacher, square: Square) -> dict[int, bytes]:
         """For each flight, a PNG of the three chances, whose alpha is where the flight has a picture."""
         grid, cell, found = _grid_of(square, SIDE_PX), shapely.box(*square_box(square, CELL_M)), {}
         for flight in self._store.poses.flights_over(grid.box):
@@ -84,9 +66,7 @@ class SecondLook:
             own = _grid_of((x, y), _KEPT_PX)
             window, part = grid.part(own.box)
             if min(part.size):
-                look = cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_UNCHANGED) / np.float32(255)
-                look *= ((look[..., 3] == 1) * _WEIGHTS)[..., None]
                 total[window] += cv2.warpAffine(
-                    look, (np.linalg.inv(part.matrix) @ own.matrix)[:2], part.size
+                    _weighted(png), (np.linalg.inv(part.matrix) @ own.matrix)[:2], part.size
                 )
         return total[..., :3] / np.where(total[..., 3:] > 1e-4, total[..., 3:], np.nan)

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MAX_TIE_POINTS = 24
-
 KeyPair = tuple[int, int]
 """Two frames, by their keys in the store."""
 
@@ -21,6 +19,9 @@ class TiePoints:
     second: np.ndarray
     sigma_px: tuple[float, float]
     log_ratios: np.ndarray
+
+    def swapped(self) -> "TiePoints":
+        return TiePoints(self.second, self.first, self.sigma_px[::-1], -self.log_ratios)
 
     def to_bytes(self) -> bytes:
         rows = np.column_stack([self.first, self.second, self.log_ratios])

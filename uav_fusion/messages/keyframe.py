@@ -28,7 +28,10 @@ FORMAT_VERSION = 1
 
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _NO_DATA = b"uav_fusion no-data\0"
+# All application segments but Adobe's, which changes what the colours mean.
+_TAG_MARKERS = [bytes([marker]) for marker in (*range(0xE0, 0xEE), 0xFE)]
 _SEGMENT_BYTES = 65_000
+_REDUCED = (0, cv2.IMREAD_REDUCED_GRAYSCALE_2, cv2.IMREAD_REDUCED_GRAYSCALE_4, cv2.IMREAD_REDUCED_GRAYSCALE_8)
 _MIN_QUALITY, _QUALITY_STEP, _MIN_SIDE_PX = 40, 15, 320
 _PACKET = (
     '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
@@ -48,6 +51,11 @@ def picture_of(frame: Frame, sar_scale: str = "auto") -> tuple[np.ndarray, str]:
 
 def _segment(marker: int, body: bytes) -> bytes:
     return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+
+
+def _facts_segment(info: FrameInfo, sar_scale: str) -> bytes:
+    facts = {"format_version": FORMAT_VERSION, **info.to_members(), "sar_scale": sar_scale}
+    return _segment(0xE1, _XMP + _PACKET.format(html.escape(dumps(facts), quote=False)).encode())
 
 
 def _header(data: bytes) -> tuple[tuple[int, int], list[bytes]]:
@@ -93,8 +101,7 @@ class Keyframe:
             else:
                 break
 
-        facts = {"format_version": FORMAT_VERSION, **frame.info.to_members(), "sar_scale": sar_scale}
-        segments = [_segment(0xE1, _XMP + _PACKET.format(html.escape(dumps(facts), quote=False)).encode())]
+        segments = [_facts_segment(frame.info, sar_scale)]
         blank = picture == 0 if sar_scale else ~valid_mask(picture)
         if blank.any():
             bits = deflate(np.packbits(blank).tobytes())
@@ -103,6 +110,22 @@ class Keyframe:
         after_jfif = 4 + int.from_bytes(jpeg[4:6], "big")
         data = b"".join([jpeg[:after_jfif], *segments, jpeg[after_jfif:]])
         return cls(frame.info, size_of(picture), sar_scale, data)
+
+    @classmethod
+    def of_jpeg(cls, info: FrameInfo, jpeg: bytes) -> "Keyframe | None":
+        """An upright photo's own JPEG, less its tags. None unless it is plain, whole, and free of no-data."""
+        at = 2
+        while jpeg[at : at + 1] == b"\xff" and jpeg[at + 1 : at + 2] in _TAG_MARKERS:
+            at += 2 + int.from_bytes(jpeg[at + 2 : at + 4], "big")
+        if not (
+            jpeg.startswith(b"\xff\xd8") and jpeg.endswith(b"\xff\xd9") and jpeg[at : at + 2] == b"\xff\xdb"
+        ):
+            return None
+        keyframe = cls(info, info.size, "", b"".join([jpeg[:2], _facts_segment(info, ""), jpeg[at:]]))
+        small = cv2.imdecode(np.frombuffer(keyframe.data, np.uint8), cv2.IMREAD_REDUCED_COLOR_8)
+        if small is None or size_of(small) != tuple(math.ceil(side / 8) for side in info.size):
+            return None
+        return keyframe if cv2.cvtColor(small, cv2.COLOR_BGR2GRAY).all() else None
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Keyframe":
@@ -121,16 +144,25 @@ class Keyframe:
         """3×3 from the picture's pixels to the frame's original pixels."""
         return size_change(self.picture_size, self.info.size)
 
-    def picture(self) -> np.ndarray:
-        """8-bit RGB or grey, in which no-data is 0 and nothing else is."""
-        picture = cv2.imdecode(np.frombuffer(self.data, np.uint8), cv2.IMREAD_UNCHANGED)
+    @property
+    def has_no_data(self) -> bool:
+        return _NO_DATA in self.data
+
+    def picture(self, halvings: int = 0) -> np.ndarray:
+        """8-bit RGB or grey, in which no-data is 0 and nothing else is. Halved, it decodes faster."""
+        (width, height), step = self.picture_size, 2**halvings
+        # A JPEG's last blocks are padded, so only a size that divides evenly is reduced by the decoder.
+        if halvings and (halvings > 3 or width % step or height % step or self.has_no_data):
+            return shrink_to(self.picture(), max(width, height) // step or 1)
+        flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_IGNORE_ORIENTATION | _REDUCED[halvings]
+        picture = cv2.imdecode(np.frombuffer(self.data, np.uint8), flags)
         if picture is None:
             raise InputError("the keyframe's picture cannot be decoded")
         if picture.ndim == 3:
-            picture = cv2.cvtColor(picture, cv2.COLOR_BGR2RGB)
-        np.maximum(picture, 1, out=picture)
-        if bits := b"".join(s[len(_NO_DATA) :] for s in _header(self.data)[1] if s.startswith(_NO_DATA)):
-            height, width = picture.shape[:2]
+            cv2.cvtColor(picture, cv2.COLOR_BGR2RGB, picture)
+        np.maximum(picture, np.ones_like(picture[0]), out=picture)  # A row is ten times as fast as a scalar.
+        segments = _header(self.data)[1] if self.has_no_data else ()
+        if bits := b"".join(s[len(_NO_DATA) :] for s in segments if s.startswith(_NO_DATA)):
             mask = inflate(bits, "the keyframe's no-data mask", math.ceil(height * width / 8))
             packed = np.frombuffer(mask, np.uint8)
             picture[np.unpackbits(packed, count=height * width).reshape(height, width) > 0] = 0

@@ -1,7 +1,9 @@
 """The teacher: DINOv2-small (Oquab et al., 2023) under a head of ours. It is too slow to fly."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -17,6 +19,7 @@ GSD_M, SIDE_PX = 0.3, 504
 COARSEST_GSD_M = 0.7
 """In coarser pictures it takes sand for roofs."""
 
+_TELLING_SHAPES = {"embeddings.cls_token": [1, 1, 384], "encoder.layer.11.mlp.fc2.weight": [384, 1536]}
 _GRAPH = Path(__file__).with_name("teacher.onnx")
 
 
@@ -25,26 +28,35 @@ class BackboneMissingError(InputError):
 
 
 class Teacher:
-    """Safe to share between threads. The graph holds our head, and takes the backbone's weights as inputs."""
+    """The graph holds our head, and takes the backbone's weights as inputs. Both load when it first looks."""
 
     def __init__(self, weights_file: Path) -> None:
-        from safetensors import SafetensorError
-        from safetensors.numpy import load_file
+        from safetensors import SafetensorError, safe_open
 
+        self._weights_file = weights_file.absolute()
         try:
-            weights = load_file(weights_file)
-        except (OSError, SafetensorError, TypeError) as error:
+            with safe_open(weights_file, "numpy") as file:
+                shapes = {name: file.get_slice(name).get_shape() for name in list(file.keys())}
+        except (OSError, SafetensorError) as error:
             raise InputError(f"the backbone {weights_file} cannot be read: {error}") from error
-        self._session = onnx_session(_GRAPH.read_bytes())
-        shapes = {each.name: tuple(each.shape) for each in self._session.get_inputs()[1:]}
-        if any(name not in weights or weights[name].shape != shape for name, shape in shapes.items()):
+        if any(shapes.get(name) != shape for name, shape in _TELLING_SHAPES.items()):
             raise InputError(f"{weights_file} does not hold the weights of {BACKBONE}")
-        self._weights = {name: weights[name].astype(np.float32, copy=False) for name in shapes}
 
     def chances(self, picture: np.ndarray, valid: np.ndarray) -> np.ndarray:
         """H×W×3, for each of `CLASSES`, from 8-bit RGB of `SIDE_PX` a side at `GSD_M`."""
-        logits = self._session.run(None, {"picture": _mirrored(picture, valid), **self._weights})[0]
+        session, weights = _load(self._weights_file)
+        logits = session.run(None, {"picture": _mirrored(picture, valid), **weights})[0]
         return 0.5 + 0.5 * np.tanh(0.5 * cv2.resize(np.moveaxis(logits, 0, -1), (SIDE_PX, SIDE_PX)))
+
+
+@lru_cache(1)
+def _load(weights_file: Path) -> tuple[Any, dict[str, np.ndarray]]:
+    from safetensors.numpy import load_file
+
+    session, weights = onnx_session(_GRAPH.read_bytes()), load_file(weights_file)
+    return session, {
+        each.name: weights[each.name].astype(np.float32, copy=False) for each in session.get_inputs()[1:]
+    }
 
 
 def _mirrored(picture: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -10,11 +10,11 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from uav_fusion.messages.health import Health
-from uav_fusion.ros.heap import give_back_memory, settle
 from uav_fusion.ros.listener import Listener, qos
 from uav_fusion.ros.messages import diagnostic_status, header
 from uav_fusion.ros.parameters import declare
 from uav_fusion.ros.peers import apply_peers
+from uav_fusion.runtime.heap import give_back_memory, settle
 from uav_fusion.settings.nodes import NodeSettings
 
 Own = TypeVar("Own", bound=NodeSettings)

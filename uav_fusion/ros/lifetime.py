@@ -14,8 +14,8 @@ from typing import Any, NoReturn
 
 from uav_fusion.errors import InputError
 from uav_fusion.ros.environment import profile_variables, require_ros
-from uav_fusion.ros.heap import share_one_heap
 from uav_fusion.ros.peers import RestartNeeded
+from uav_fusion.runtime.heap import share_one_heap
 
 _GRACE_S = 0.7
 

@@ -18,6 +18,7 @@ from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import StationSettings, is_namespace
 from uav_fusion.station.station import TOPICS, Station
 from uav_fusion.web import Server
+from uav_fusion.workers import worker_count
 
 _STATUS_PERIOD_S = 5.0
 
@@ -30,9 +31,13 @@ class StationNode(BaseNode[StationSettings]):
         settings = self.settings
         teacher, self._second_look = teacher_for(settings)
         mission = Mission(
-            Path(settings.mission_dir).expanduser(), settings.part(MappingSettings), teacher=teacher
+            Path(settings.mission_dir).expanduser(),
+            settings.part(MappingSettings),
+            teacher=teacher,
+            workers=settings.workers or worker_count(),
+            live=True,
         )
-        self._station = Station(mission, self._send_ack, settings.accept_replays)
+        self._station = Station(mission, self._send_ack, settings.accept_replays, settings.drones)
         self._server = Server(
             mission, self._station.live, host=settings.host, port=settings.port, base_map=settings.base_map
         )
@@ -40,10 +45,14 @@ class StationNode(BaseNode[StationSettings]):
         self._acks_lock = threading.Lock()
         self._status_line = ""
 
+    def prepare(self) -> None:
+        self._station.mission.warm_up()
+
     def start(self) -> None:
         self._server.start()
         station, receive = self._station, self._station.receive
-        lossless = partial(self.listen, depth=KEPT_MESSAGES, durable=True)
+        # What was sent before may be another mission's. Whatever is not acknowledged comes again.
+        lossless = partial(self.listen, depth=KEPT_MESSAGES)
         lossless(CompressedImage, TOPICS["keyframes"], lambda m: receive("keyframes", bytes(m.data)))
         lossless(String, TOPICS["elements"], lambda m: receive("elements", m.data))
         lossless(String, TOPICS["matches"], lambda m: receive("matches", m.data))

@@ -16,6 +16,7 @@ class MappingSettings(Settings):
     archive: str = setting(
         "", "a GeoTIFF of the ground as it was, to align flights to and find changes against"
     )
+    dem: str = setting("", "a GeoTIFF of the ground's heights, in any CRS and vertical datum")
     known: str = setting("", "a GIS file of buildings that are known already, to report on each")
     second_look: bool = setting(True, "check the drones' findings on the ground, with a larger network")
     backbone_dir: str = setting(

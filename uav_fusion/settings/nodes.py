@@ -119,6 +119,10 @@ class FuserSettings(NodeSettings, BlendSettings):
 
 @dataclass(frozen=True)
 class StationSettings(NodeSettings, MappingSettings):
+    drones: tuple[str, ...] = setting((), "the drones that this station maps; left empty, it maps all")
+    workers: int = setting(
+        0, "processes that do the mapping; 0 is one for each core, up to 8", limits=(0, 256)
+    )
     mission_dir: str = setting("mission", "the mission's folder; an existing mission is carried on")
     accept_replays: bool = setting(
         False, "let replayed frames into a mission that holds live ones", live=True

@@ -12,6 +12,11 @@ from uav_fusion.settings.schema import Group, group, same_as, setting
 
 @dataclass(frozen=True)
 class OfflineSettings(GeometrySettings, MappingSettings):
+    gcp: str = setting("", "control points, as OpenDroneMap's gcp_list.txt")
+    geo: str = setting("", "the photos' positions, as OpenDroneMap's geo.txt; they overrule the tags")
+    crs: str = setting(
+        "", "the CRS of the rasters and the GeoPackage, such as EPSG:27700; empty for UTM and WGS 84"
+    )
     keyframe_side_px: int = setting(
         4096, "larger frames are reduced to this for the mosaic", limits=(64, 8192)
     )

@@ -54,8 +54,8 @@ class LiveState:
         self._matches: dict[bool, tuple[Match, float]] = {}
         self._fused_revision = 0
 
-    def on_status(self, text: str) -> None:
-        healths = read_status(text)
+    def on_status(self, text: str, is_ours: Callable[[str], bool] = bool) -> None:
+        healths = [health for health in read_status(text) if not health.drone or is_ours(health.drone)]
         with self._lock:
             # Several fusers may report, each on its own drones.
             reported = {health.drone for health in healths} | {""}

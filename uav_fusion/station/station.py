@@ -1,12 +1,13 @@
 """The station's live job: store what arrives, acknowledge it, and keep the map up to date."""
 
+import math
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
-from uav_fusion.mapping import Mission
+from uav_fusion.mapping import TOO_FAR, Mission
 from uav_fusion.messages.ack import ack_json
 from uav_fusion.messages.health import Health
 from uav_fusion.messages.keyframe import Keyframe
@@ -14,6 +15,7 @@ from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
 from uav_fusion.runtime.statistics import StreamStatistics
 from uav_fusion.station.live import LiveState
+from uav_fusion.station.pauses import Pauses
 
 TOPICS = {
     "keyframes": "/ground_station/keyframes",
@@ -21,19 +23,26 @@ TOPICS = {
     "matches": "/ground_station/fused/info",
 }
 _MAX_WAITING = 64
-_IDLE_S = 0.1
+_IDLE_S, _AFTER_FAILURE_S = 0.1, 1.0
+_REFUSALS_SHOWN_S = 60
 
 
 class Station:
     def __init__(
-        self, mission: Mission, send_ack: Callable[[str, str], None], accept_replays: bool = False
+        self,
+        mission: Mission,
+        send_ack: Callable[[str, str], None],
+        accept_replays: bool = False,
+        drones: Collection[str] = (),
     ) -> None:
         self.mission, self.accept_replays = mission, accept_replays
-        self.live = LiveState()
+        self.live, self._pauses = LiveState(), Pauses()
+        self._drones = {name.strip("/") for name in drones}
+        self._refused, self._refused_at_s = sum(count for count, _ in mission.refusals().values()), -math.inf
         self._send_ack = send_ack
         self._stats_of = {stream: StreamStatistics("", stream) for stream in (*TOPICS, "status", "map")}
         self._waiting: queue.Queue[tuple[str, Any, float]] = queue.Queue(_MAX_WAITING)
-        self._handlers: dict[str, tuple[Callable[[Any], Any], ...]] = {
+        self._handlers: dict[str, tuple[Callable[..., Any], ...]] = {
             "keyframes": (Keyframe.from_bytes, self.live.on_keyframe, mission.add_keyframe),
             "elements": (Observation.from_json, self.live.on_observation, mission.add_observation),
             "matches": (Match.from_json, self.live.on_match, mission.add_match),
@@ -53,21 +62,55 @@ class Station:
 
     def on_status(self, text: str) -> None:
         with self._stats_of["status"].guard():
-            self.live.on_status(text)
+            self.live.on_status(text, self.maps)
+
+    def maps(self, drone: str) -> bool:
+        return not self._drones or drone in self._drones
 
     def healths(self) -> list[Health]:
+        totals = self.mission.totals(recent=True)
+        figures = {
+            name: totals[name]
+            for name in ("lag_s", "frames_waiting", "frames_refused", "frames_held", "jobs_set_aside")
+        }
+        for stage, (cpu_s, owed) in self.mission.stage_times().items():
+            figures |= {
+                f"{stage.replace(' ', '_')}_cpu_s": round(cpu_s, 2),
+                f"{stage.replace(' ', '_')}_owed": owed,
+            }
         return [
-            stats.health(TOPICS[stream] if stream == "keyframes" else "")
-            for stream, stats in self._stats_of.items()
+            *(
+                self._stats_of[name].health(TOPICS[name] if name == "keyframes" else "")
+                for name in (*TOPICS, "status")
+            ),
+            self._stats_of["map"].health(advice="; ".join(self.mission.failures()), **figures),
+            self._refusals(),
         ]
 
+    def _refusals(self) -> Health:
+        """A warning while frames are being refused, and for as long as any belong to another site."""
+        refusals = self.mission.refusals()
+        if (count := sum(count for count, _ in refusals.values())) > self._refused:
+            self._refused_at_s = time.monotonic()
+        self._refused = count
+        is_recent = time.monotonic() < self._refused_at_s + _REFUSALS_SHOWN_S
+        if not (
+            reason := next(reversed(refusals), "") if is_recent else TOO_FAR if TOO_FAR in refusals else ""
+        ):
+            return Health("", "placing", "ok", "running", {"refused": count})
+        kept = "1 frame is" if count == 1 else f"{count} frames are"
+        message = f"{kept} kept but not mapped, such as {refusals[reason][1]}: {reason}"
+        self._stats_of["map"].log_once(reason, f" ({refusals[reason][1]} is kept, but not mapped)")
+        return Health("", "placing", "warn", message, {"refused": count}, "refused")
+
     def status_line(self) -> str:
-        counts, totals = self.mission.counts(), self.mission.totals()
+        counts, totals = self.mission.counts(), self.mission.totals(recent=True)
         return (
             f"{len(self.live.drones())} drones, {counts['keyframes']} keyframes, "
             f"{counts['observations']} with elements, {counts['matches']} matches; "
             f"on the map: {totals['frames_placed']} frames, "
             f"{totals['buildings']} buildings, {totals['road_length_m']:.0f} m of road"
+            + (f"; {totals['lag_s']:.0f} s behind" if totals["lag_s"] >= 1 else "")
         )
 
     def close(self, within_s: float) -> bool:
@@ -83,6 +126,8 @@ class Station:
             try:
                 stream, payload, received_at_s = self._waiting.get(timeout=_IDLE_S)
             except queue.Empty:
+                with self._stats_of["map"].guard():
+                    self._follow_pause()
                 continue
             with self._stats_of[stream].guard():
                 self._keep(stream, payload, received_at_s)
@@ -91,26 +136,33 @@ class Station:
         """Show the message and store it. One that is refused is acknowledged too, or it would come again."""
         read, show, store = self._handlers[stream]
         record, stats = read(payload), self._stats_of[stream]
-        ids = [record.reference.id, record.moving.id] if stream == "matches" else [record.info.id]
-        replayed = any(frame_id.is_replayed for frame_id in ids)
+        infos = [record.reference, record.moving] if stream == "matches" else [record.info]
+        if not all(self.maps(info.id.drone) for info in infos):
+            stats.drop("other_station")
+            return
+        replayed = any(info.id.is_replayed for info in infos)
         if replayed and self._is_live and not self.accept_replays:
             stats.fail(
                 "replay", "this mission is live; replay into another mission_dir, or set accept_replays"
             )
         else:
             show(record)
-            if self.live.paused:
-                stats.drop("paused")
-            else:
-                store(record)
-                self._is_live |= not replayed
-                stats.use(received_at_s)
+            self._follow_pause()
+            held = [self._pauses.holds(info) for info in infos]
+            store(record, held=any(held))
+            self._is_live |= not replayed
+            stats.use(received_at_s)
         if stream != "matches":
-            self._send_ack(ids[0].drone, ack_json(**{stream: ids}))
+            self._send_ack(infos[0].id.drone, ack_json(**{stream: [infos[0].id]}))
+
+    def _follow_pause(self) -> None:
+        if earlier := self._pauses.follow(self.live.paused):
+            self.mission.take_in_held(earlier)
+            self._pauses.forget(earlier)
 
     def _map(self) -> None:
-        busy = False
-        while not self._closing.wait(0 if busy else _IDLE_S):
-            busy = False
+        rest_s = 0.0
+        while not self._closing.wait(rest_s):
+            rest_s = _AFTER_FAILURE_S
             with self._stats_of["map"].guard():
-                busy = self.mission.update()
+                rest_s = 0 if self.mission.update() else _IDLE_S

@@ -1,13 +1,12 @@
 """A mission's exports, each as one file to download."""
 
-import tempfile
 import zipfile
-from pathlib import Path
 from typing import BinaryIO
 
 from uav_fusion.errors import InputError
-from uav_fusion.mapping import Mission
+from uav_fusion.mapping import MissionReader
 from uav_fusion.mapping.exports import export
+from uav_fusion.staging import scratch_folder
 
 FORMATS = {
     "elements.geojson": "geojson",
@@ -17,10 +16,10 @@ FORMATS = {
 }
 
 
-def export_file(mission: Mission, name: str) -> BinaryIO:
+def export_file(mission: MissionReader, name: str) -> BinaryIO:
     """One of `FORMATS`, as an open file that leaves nothing on the disk once it is closed."""
-    with tempfile.TemporaryDirectory(prefix="uav_fusion_") as folder:
-        written, path = export(mission, Path(folder), (FORMATS[name],)), Path(folder, name)
+    with scratch_folder("download") as folder:
+        written, path = export(mission, folder, (FORMATS[name],)), folder / name
         if written and path.suffix == ".zip":
             with zipfile.ZipFile(path, "w") as archive:
                 for part in written:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from uav_fusion.elements.geojson import Feature, dumps
-from uav_fusion.mapping import Mission, Review, attach_reviews
+from uav_fusion.mapping import MissionReader, Review, attach_reviews
 from uav_fusion.station.live import LiveState
 
 FORMAT_VERSION = 1
@@ -28,25 +28,29 @@ def status(live: LiveState | None) -> dict[str, Any]:
 class Feed:
     """Holds only how far the page has got, so one that falls behind skips to the present."""
 
-    def __init__(self, mission: Mission, live: LiveState | None, base_map: str) -> None:
+    def __init__(self, mission: MissionReader, live: LiveState | None, base_map: str) -> None:
         self._mission, self._live, self._base_map = mission, live, base_map
         self._revision: int | None = None
         self._has_lines = False
         self._reviews: list[Review] = []
         self._hosts: dict[int, Feature] = {}
+        self._totals: dict[str, Any] = {}
         self._track_serial = 0
         self._status_at_s = -_STATUS_PERIOD_S
 
     def next_update(self, with_lines: bool) -> str:
         """JSON, or nothing when there is no news. Lines are most of a map, and wait until they are wanted."""
         update: dict[str, Any] = {}
-        if self._revision is None:
+        if self._revision is None or self._revision < self._mission.whole_since:
+            self._revision, self._has_lines, self._reviews, self._hosts = None, False, [], {}
             update["mission"] = {"name": self._mission.folder.resolve().name, "base_map": self._base_map}
         update |= self._map_news(with_lines)
         update |= self._review_news(update)
-        if time.monotonic() - self._status_at_s >= _STATUS_PERIOD_S:
+        if "mission" in update or time.monotonic() - self._status_at_s >= _STATUS_PERIOD_S:
             self._status_at_s = time.monotonic()
             update["status"] = status(self._live)
+            if (totals := self._mission.totals(recent=True)) != self._totals:
+                update["totals"] = self._totals = totals
             if self._live:
                 self._track_serial, update["tracks"] = self._live.tracks(self._track_serial)
         return dumps(update) if update else ""
@@ -64,7 +68,6 @@ class Feed:
             "elements": changed["features"] + lines,
             "withdrawn": [] if since is None else changed["withdrawn"],
             "repainted": [] if since is None else mission.repainted(since),
-            "totals": mission.totals(),
         }
 
     def _review_news(self, update: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from xstatic.pkg import leaflet
 
 from uav_fusion.elements.geojson import dumps
 from uav_fusion.errors import InputError
-from uav_fusion.mapping import Mission
+from uav_fusion.mapping import Mission, MissionReader
 from uav_fusion.station.live import LiveState
 from uav_fusion.web import downloads, pictures
 from uav_fusion.web.feed import Feed, status
@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 class Routes:
-    def __init__(self, mission: Mission, live: LiveState | None, base_map: str) -> None:
+    def __init__(self, mission: MissionReader, live: LiveState | None, base_map: str) -> None:
         self._mission, self._live, self._base_map = mission, live, base_map
         self._data = SerialExecutor("data")
         self._pictures = SerialExecutor("pictures")
@@ -56,6 +56,7 @@ class Routes:
             web.put(r"/api/reviews/{id:\d{1,15}}", self._change_review),
             web.delete(r"/api/reviews/{id:\d{1,15}}", self._remove_review),
             web.put("/api/paused", self._pause),
+            web.delete("/api/held", self._take_held),
         ]
 
     @web.middleware
@@ -78,7 +79,7 @@ class Routes:
         return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
 
     async def _status(self, _: web.Request) -> web.Response:
-        totals = await self._data.run(self._mission.totals)
+        totals = await self._data.run(lambda: self._mission.totals(recent=True))
         return web.json_response({**status(self._live), "totals": totals}, dumps=dumps)
 
     async def _elements(self, _: web.Request) -> web.Response:
@@ -178,6 +179,12 @@ class Routes:
             raise InputError("this mission is not being flown")
         self._live.paused = paused
         return web.json_response({"paused": paused})
+
+    async def _take_held(self, _: web.Request) -> web.Response:
+        if not isinstance(self._mission, Mission):
+            raise InputError("this mission is not being flown; use `uav-fusion export --take-held`")
+        await self._data.run(self._mission.take_in_held)
+        return web.json_response({"frames_held": 0})
 
 
 def _picture(encoded: pictures.Encoded | None) -> web.Response:

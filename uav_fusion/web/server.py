@@ -12,7 +12,7 @@ from contextlib import suppress
 from aiohttp import web
 
 from uav_fusion.errors import InputError
-from uav_fusion.mapping import Mission
+from uav_fusion.mapping import MissionReader
 from uav_fusion.station.live import LiveState
 from uav_fusion.web.access import Access
 from uav_fusion.web.routes import Routes
@@ -28,7 +28,13 @@ class Server:
     """Serves `mission`, and the fleet too when it is given `live`. Port 0 picks a free one."""
 
     def __init__(
-        self, mission: Mission, live: LiveState | None = None, *, host: str, port: int, base_map: str = ""
+        self,
+        mission: MissionReader,
+        live: LiveState | None = None,
+        *,
+        host: str,
+        port: int,
+        base_map: str = "",
     ) -> None:
         if base_map and not (
             re.match("https?://", base_map) and sorted(re.findall(r"\{-?([^s]|.\w+)\}", base_map)) == [*"xyz"]

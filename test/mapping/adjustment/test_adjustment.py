@@ -4,15 +4,14 @@ import cv2
 import numpy as np
 import pytest
 from mapping.surveys import CAMERA, Shot, Suburb, add, fly, retold
-from scipy.spatial.transform import Rotation
 
 from uav_fusion.geo import Camera, LocalFrame, camera_rotation
-from uav_fusion.mapping import Mission, projection
-from uav_fusion.mapping.matching.features import find_features, match_features
+from uav_fusion.mapping import Mission
+from uav_fusion.mapping.matching.features import find_features
+from uav_fusion.mapping.matching.two_views import match_features
 from uav_fusion.messages.frame import Frame
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
-from uav_fusion.workers import WorkerPool
 
 SUBURB = Suburb()
 SPOTS = [(east, north) for east in (-45, 0, 45) for north in (-50, 0, 50)]
@@ -36,22 +35,6 @@ def corrections(mission):
 
 def with_image(shot, image):
     return Shot(Frame(shot.frame.info, image), shot.truth, shot.observation)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_projection_is_that_of_a_pinhole(seed):
-    rng = np.random.default_rng(seed)
-    rotation = Rotation.from_rotvec(rng.normal(0, 0.25, 3)).as_matrix() @ camera_rotation(rng.uniform(0, 360))
-    pose = np.array([500_000, 5e6, np.log(80), *projection.yaw_and_tilt(rotation), 0, 0])
-    rays = rng.uniform(-0.5, 0.5, (20, 2))
-    pointing = np.array([rotation @ (x, -y, 1) for x, y in rays])
-    assert np.allclose(
-        projection.rays_to_ground(pose, rays) - pose[:2], 80 * pointing[:, :2] / -pointing[:, 2:], atol=1e-6
-    )
-    pose[projection.LENS] = 0.03, -0.05
-    assert np.allclose(
-        projection.ground_to_rays(pose, projection.rays_to_ground(pose, rays)), rays, atol=1e-5
-    )
 
 
 def test_only_shared_ground_is_tied():
@@ -152,7 +135,8 @@ def test_a_sar_frame_follows_its_match(mission):
     transform = cv2.getPerspectiveTransform(
         pixels, np.float32(optical[2].truth.to_pixels(sar.truth.to_lonlat(pixels)))
     )
-    fly(mission, [*optical, sar])
+    # It shows nothing that the station could register by itself.
+    fly(mission, [*optical, with_image(sar, np.full((240, 240), 90, np.uint8))])
     assert np.allclose(SUBURB.errors_m(mission, [sar]), (5, -4), atol=0.05)
     mission.add_match(Match(optical[2].frame.info, sar.frame.info, True, transform, 0.9, ""))
     while mission.update():
@@ -184,29 +168,6 @@ def test_frames_that_must_not_be_mapped_leave_the_extent_alone(mission):
     ):
         assert word in reason
     assert mission.bounds() == bounds
-
-
-def test_threads_do_not_change_the_map(tmp_path):
-    def made(threads):
-        with Mission(tmp_path / str(threads)) as mission:
-            add(
-                mission,
-                SUBURB.leg(-30, norths=(-20, 20)) + SUBURB.leg(30, "bravo", bias=(2, 0), norths=(20, -20)),
-            )
-            mission.finish(WorkerPool(threads))
-            return mission.frames(), mission.elements(), mission.store.derived.rows("SELECT * FROM tiles")
-
-    assert made(1) == made(3)
-
-
-def test_a_backlog_is_shown_at_once_and_matched_later(mission):
-    add(mission, SUBURB.leg(0, norths=range(-90, 90, 25)))
-    mission.update(0)
-    placed_by = [frame["properties"]["placed_by"] for frame in mission.frames()["features"]]
-    assert placed_by == ["pose"] * 5 + ["match"] * 3
-    while mission.update():
-        pass
-    assert mission.totals()["frames_matched"] == 8
 
 
 @pytest.mark.filterwarnings("error")

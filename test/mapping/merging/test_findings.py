@@ -1,7 +1,6 @@
 """Water, floods, known buildings, and what counts in the totals."""
 
 import json
-import sqlite3
 from dataclasses import replace
 
 import numpy as np
@@ -125,23 +124,6 @@ def test_what_is_more_likely_wrong_is_kept_but_not_counted(tmp_path):
         assert len(features(mission, "building")) > 3
         assert features(mission, "road")
         assert (mission.totals()["buildings"], mission.totals()["road_length_m"]) == (1, 0)
-
-
-@pytest.mark.slow
-def test_changes_of_format_1_outlive_the_merging_of_other_cells(tmp_path):
-    with Mission(tmp_path) as mission:
-        for shots in (dry(), Suburb(houses=HOUSES[:5] + HOUSES[6:]).leg(0, norths=(-35, -5), **NEXT_DAY)):
-            add(mission, shots)
-            mission.finish()
-        (change,) = features(mission, "change")
-    db = sqlite3.connect(tmp_path / "derived.sqlite")
-    db.executescript("DROP TABLE pieces; DROP TABLE looks; DROP TABLE looked_cells; DROP TABLE known")
-    db.executescript("PRAGMA user_version = 1; REPLACE INTO facts VALUES ('change_to_join', 1)")
-    db.close()
-    with Mission(tmp_path) as mission:
-        mission.update()
-        assert not mission.store.pieces.have_changed("change")
-        assert features(mission, "change") == [change]
 
 
 def save_known(path, outlines):

@@ -9,6 +9,7 @@ from scenes import radar_of
 from uav_fusion.elements import Element
 from uav_fusion.geo import LocalFrame
 from uav_fusion.mapping import Mission
+from uav_fusion.mapping.stages import matching
 from uav_fusion.messages.frame import Frame
 from uav_fusion.messages.match import Match
 
@@ -132,9 +133,10 @@ def test_a_building_on_the_antimeridian_is_split_there(mission):
     assert sorted(round(part.centroid.x) for part in parts) == [-180, 180]
 
 
-def test_buildings_under_fused_sar_get_its_support(mission):
+def test_buildings_under_fused_sar_get_its_support(mission, monkeypatch):
+    monkeypatch.setattr(matching, "match_to_mosaic", lambda *_: [])
     (optical,) = SUBURB.leg(0, norths=[0])
-    sar = SUBURB.shot(SUBURB.patch(32, 0, (160, 240), 0.4), drone="radar", sensor="sar")
+    sar = SUBURB.shot(SUBURB.patch(40, 0, (200, 240), 0.4), drone="radar", sensor="sar")
     echo = radar_of(255 - sar.frame.image[..., [0, 0, 0]])
     fly(
         mission,

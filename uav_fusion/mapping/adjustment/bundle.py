@@ -1,218 +1,224 @@
-"""Bundle adjustment over flat ground, by sparse Levenberg–Marquardt (Triggs et al., 2000).
+"""Bundle adjustment by Levenberg–Marquardt, with the Schur complement (Triggs et al., 2000).
 
-It minimises Σ c²·ln(1 + ‖r‖²/c²), Cauchy's loss, over residuals r that are counted in sigmas:
-
-    reprojection   r = (Hₐ⁻¹·H_b·u_b − uₐ) / σ   u is a tie point's ray; H takes a frame's rays to metres
-    pose prior     r = (pose + bias − lag·velocity − measured) / σ
-    other priors   r = (value − expected) / σ
-
-The ground is a plane, so there are no 3-D points to solve for. The unknowns are each frame's position,
-height, yaw and two tilts; each lens's focal length and k1; each sortie's bias in the six measurements, and
-its GPS's lag; and the ground's slope and curvature. The map is drawn flat, but a slope would otherwise show
-up as an error in every measured height and tilt.
-
-Each round solves (JᵀWJ + λ·diag(JᵀWJ))·δ = −JᵀW·r, with weights W = 1 / (1 + ‖r‖²/c²). The Jacobian J is by
-finite differences.
+It minimises Σ c²·ln(1 + ‖r‖²/c²), Cauchy's loss, over residuals r that are counted in sigmas: each sighting's
+reprojection error, the `priors`, and each pinned point's distance from its pin. A weak pull of all points
+towards level or known ground settles what nothing else does, such as the roll of one straight leg.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+import copy
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse.linalg import SuperLU
 
-from uav_fusion.geo.homography import transform_points
+from uav_fusion.geo import Surface
 from uav_fusion.mapping.adjustment.block import Block
-from uav_fusion.mapping.adjustment.initial_poses import initial_poses
-from uav_fusion.mapping.adjustment.least_squares import solve
-from uav_fusion.mapping.posed_frame import GPS_BIAS_M, GPS_NOISE_M
-from uav_fusion.mapping.projection import (
-    LENS,
-    LOG_HEIGHT,
-    POSITION,
-    TILT,
-    YAW,
-    lens_gain,
-    rays_to_ground,
-    to_ground_matrices,
-    wrap_angle,
+from uav_fusion.mapping.adjustment.heights import Heights
+from uav_fusion.mapping.adjustment.least_squares import NormalMatrix
+from uav_fusion.mapping.adjustment.priors import ALTITUDE, Priors, Unknowns
+from uav_fusion.mapping.adjustment.reprojection import (
+    CAUCHY_SCALE,
+    eliminate,
+    follow,
+    lens_row,
+    links_of,
+    reproject,
 )
+from uav_fusion.mapping.adjustment.tracks import Tracks
+from uav_fusion.mapping.projection import POSE_SIZE, UP, rotations
 
-_LENS_SIGMAS = (0.03, 0.03)
-_BIAS_SIGMAS = (GPS_BIAS_M, GPS_BIAS_M, 4.0, np.radians(3), np.radians(1.5), np.radians(1.5))
-_LAG_SIGMA_S = 0.3
-_GROUND_SIGMAS = (0.03, 0.03, 0.015, 0.015, 0.015)
-# A residual of this many sigmas has half its weight.
-_CAUCHY_SCALE, _LEAST_SQUARES = 2.5, 1e3
-_STEP = 1e-6
-_TIES_AT_ONCE = 1000
-_MAX_ROUNDS = 30
-# Tie points start with wider sigmas, so that those which lie far apart at first are not taken for outliers.
-# Each stage has its factor on their sigmas, and the fall in cost for each frame at which it stops.
-_STAGES = ((10.0, 1.0), (1.0, 0.05))
+_MAX_ROUNDS, _SIGHTINGS_OF_A_FRAME = 25, 250
+# A flight's own fixed frames are not exact either. Were they taken to be, it would drift from its GPS.
+_ANCHOR_LOOSENESS = 4
+# All of one frame's points together say that its ground is level, to about the relief that is seen, within
+# these shares of its height. Where the ground is known, they say that they lie on it.
+_LEVEL_SHARES, _KNOWN_GROUND_M = (0.02, 0.12), 2.0
+# In focal lengths. No feature is placed as badly as this.
+_REGISTERED_SIGMA = 0.004
+_FIRST_GROUND_SHARE = 0.05
 
 
-@dataclass(frozen=True)
-class _Terms:
-    """Rows of residuals, in sigmas. `residuals` takes the K values that `slots` (rows×K) names to rows×M×D.
+class _Linearised(NamedTuple):
+    cost: float
+    residuals: np.ndarray
+    jacobians: np.ndarray
 
-    Each of the M residuals in a row is weighed apart, by the length of its D parts.
+
+class Bundle:
+    """`known` is the ground where that is known, NaN elsewhere, in the block's own metres.
+
+    `learnt` may be given the biases that earlier adjustments found, by the sortie's number.
     """
 
-    slots: np.ndarray
-    residuals: Callable[[np.ndarray], np.ndarray]
-    cauchy_scale: float = _CAUCHY_SCALE
+    def __init__(
+        self, block: Block, tracks: Tracks, poses: np.ndarray, heights: Heights, known: Surface | None
+    ) -> None:
+        self.block, self.tracks, self.unknowns, self._known = (
+            block,
+            tracks,
+            Unknowns(block, tracks.frames[tracks.sigmas < _REGISTERED_SIGMA]),
+            known,
+        )
+        self._is_registered = tracks.mean(tracks.sigmas[:, None])[:, 0] >= _REGISTERED_SIGMA
+        self.values = np.zeros(len(self.unknowns.movable))
+        self.values[self.unknowns.slots] = poses
+        self.values[self.unknowns.slots[:, UP]] = heights.up_m
+        self.values[self.unknowns.biases[:, [UP, ALTITUDE]]] = heights.biases_m
+        self.pins, self.pin_sigmas_m = tracks.pins.copy(), tracks.pin_sigmas_m.copy()
+        self.is_zero_known = known is not None or not block.free[block.is_camera].all()
+        is_own_anchor = ~block.free & [frame.flight == block.frames[0].flight for frame in block.frames]
+        self._anchor_looseness = np.where(is_own_anchor, _ANCHOR_LOOSENESS, 1)[tracks.frames]
+        self.learnt: dict[int, np.ndarray] = {}
+        self._lenses = np.array([lens_row(frame.prior.camera) for frame in block.frames], float)
+        self._lay_out()
+        frames = tracks.frames
+        rays = np.einsum("nij,nj->ni", rotations(self.poses)[0][frames], tracks.rays)
+        falls_m = (heights.up_m - heights.ground_m * block.is_camera)[frames]
+        self.points = tracks.mean(
+            self.poses[frames, :3] + rays * (falls_m / np.maximum(-rays[:, 2], 0.1))[:, None]
+        )
+        crowds = np.bincount(frames, minlength=len(block))[frames]
+        self.depths_m, self._crowds = tracks.mean(np.column_stack([falls_m, crowds])).T
 
-    def cost(self, values: np.ndarray) -> float:
-        squares = np.square(self.residuals(values[self.slots])).sum(axis=2)
-        return float(np.log1p(squares / self.cauchy_scale**2).sum()) * self.cauchy_scale**2
+    def _lay_out(self) -> None:
+        block, tracks, unknowns = self.block, self.tracks, self.unknowns
+        starts = np.searchsorted(tracks.points, np.arange(len(tracks) + 1))
+        links, numbers = np.unique(links_of(starts, tracks.frames, block.free), return_inverse=True)
+        self._layout = starts, tracks.frames, block.free, block.is_camera, numbers
+        self._width = width = POSE_SIZE if unknowns.open_lens.any() else 6
+        # What may not move is given one spare number, which is never solved for.
+        self._size = int(unknowns.movable.sum())
+        self._numbers = np.where(unknowns.movable, np.cumsum(unknowns.movable) - 1, self._size)
+        self._frame_numbers = self._numbers[unknowns.slots[:, :width]]
+        a, b = np.divmod(links, len(block))
+        self._is_mirrored, self._link_count = a != b, len(links)
+        rows, columns = (
+            np.repeat(self._frame_numbers[a], width, axis=1),
+            np.tile(self._frame_numbers[b], width),
+        )
+        self._places = [(rows.ravel(), columns.ravel()), (columns[a != b].ravel(), rows[a != b].ravel())]
+        self._normal: NormalMatrix | None = None
 
-    def linearise(self, values: np.ndarray, movable: np.ndarray) -> tuple[sparse.spmatrix, np.ndarray]:
-        """Their part of the normal equations, with Cauchy's weights."""
-        local, (rows, width) = values[self.slots], self.slots.shape
-        residuals = self.residuals(local)
-        root = 1 / np.sqrt(1 + np.square(residuals).sum(axis=2, keepdims=True) / self.cauchy_scale**2)
-        jacobian = np.zeros((rows, width, residuals[0].size))
-        for index in np.flatnonzero(movable[self.slots].any(axis=0)):
-            nudged = self.residuals(local + _STEP * np.eye(width)[index])
-            jacobian[:, index] = ((nudged - residuals) * (root / _STEP)).reshape(rows, -1)
-        places = np.repeat(self.slots, width, axis=1).ravel(), np.tile(self.slots, width).ravel()
-        blocks = jacobian @ jacobian.transpose(0, 2, 1)
-        normal = sparse.csr_matrix((blocks.ravel(), places), (len(values),) * 2)
-        gradients = jacobian @ (residuals * root).reshape(rows, -1, 1)
-        return normal, np.bincount(self.slots.ravel(), gradients.ravel(), len(values))
+    @property
+    def poses(self) -> np.ndarray:
+        return self.values[self.unknowns.slots]
 
+    def copy(self) -> "Bundle":
+        other = copy.copy(self)
+        other.pin_sigmas_m = self.pin_sigmas_m.copy()
+        return other
 
-def _reprojection_residuals(
-    local: np.ndarray, seen: np.ndarray, twins: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """How far the points `seen` in each frame of a pair are from where the other frame puts their `twins`.
+    def solve(self, *, thorough: bool) -> None:
+        """Tie points start with wider sigmas, so that those far apart at first are not taken for outliers."""
+        self.refine(12, 5.0, near_first_ground=True)
+        if thorough:
+            self.refine(3, 1.0)
+        self.refine(1, 0.05 if thorough else 1.0)
 
-    Measured on the ground instead, they would shrink with the map, and so would the solution.
-    """
-    poses = local.reshape(-1, 2, 8)
-    matrices = to_ground_matrices(poses)
-    carried = transform_points(
-        np.linalg.inv(matrices) @ matrices[:, ::-1], twins * lens_gain(poses[:, ::-1], twins), "far"
-    )
-    return ((carried / lens_gain(poses, seen) - seen) * weights).reshape(len(local), -1, 2)
-
-
-def _tie_terms(block: Block, pose_slots: np.ndarray, looseness: float) -> Iterator[_Terms]:
-    for start in range(0, len(block.pairs), _TIES_AT_ONCE):
-        part = slice(start, start + _TIES_AT_ONCE)
-        rays, used = block.rays[part], block.used[part]
-        # Every other point is judged in the first frame, and the rest in the second.
-        seen = np.stack([rays[:, 0, ::2], rays[:, 1, 1::2]], axis=1)
-        twins = np.stack([rays[:, 1, ::2], rays[:, 0, 1::2]], axis=1)
-        weights = np.stack([used[:, ::2], used[:, 1::2]], axis=1) / block.ray_sigmas[part, :, None]
-        weights /= looseness
-        residuals = partial(_reprojection_residuals, seen=seen, twins=twins, weights=weights[..., None])
-        yield _Terms(pose_slots[block.pairs[part]].reshape(-1, 16), residuals)
-
-
-def _prior_residuals(local: np.ndarray, block: Block) -> np.ndarray:
-    """N×4×2: position, height, heading and tilt, as each frame's instruments should have read them."""
-    pose, bias, lag_s, ground = np.split(local, (6, 12, 13), axis=1)
-    ground = ground * block.is_camera[:, None]
-    # With no measured tilt, curvature could not be told from a change of scale.
-    across = block.prior[:, POSITION] / block.radius_m * block.has_tilt[:, None]
-    bend = ground[:, 2:4] * across + ground[:, 4:] * across[:, ::-1]
-    slope = ground[:, :2] + bend
-    height_m, measured_m = np.exp(pose[:, LOG_HEIGHT]), np.exp(block.prior[:, LOG_HEIGHT])
-    residuals = pose + bias - block.prior[:, :6]
-    residuals[:, POSITION] -= lag_s * block.velocities
-    # A pose is counted from the ground, and its prior from the level.
-    residuals[:, POSITION] -= height_m[:, None] * slope
-    rise_m = ((slope - bend / 2) * pose[:, POSITION]).sum(axis=1) + bias[:, LOG_HEIGHT] * block.is_camera
-    residuals[:, LOG_HEIGHT] = np.log(np.maximum(height_m + rise_m, 1e-3 * height_m) / measured_m)
-    residuals[:, YAW] = wrap_angle(residuals[:, YAW])
-    lean = (slope[:, 1] - 1j * slope[:, 0]) * np.exp(-1j * pose[:, YAW])
-    residuals[:, TILT] += np.column_stack([lean.real, lean.imag])
-    return np.insert(residuals / block.sigmas, (3, 4), 0, axis=1).reshape(-1, 4, 2)
-
-
-def _levenberg_marquardt(
-    terms: list[_Terms], values: np.ndarray, movable: np.ndarray, enough: float
-) -> np.ndarray:
-    """Stops when a round lowers the cost by less than `enough`."""
-    cost, damping = sum(term.cost(values) for term in terms), 1e-7
-    for _ in range(_MAX_ROUNDS):
-        normals, gradients = zip(*(term.linearise(values, movable) for term in terms), strict=True)
-        normal = sum(normals[1:], normals[0])[movable][:, movable]
-        gradient = np.sum(gradients, axis=0)[movable]
-        while damping < 1e3:
-            trial = values.copy()
-            trial[movable] -= solve(normal + sparse.diags(damping * normal.diagonal() + 1e-9), gradient)
+    def refine(self, looseness: float = 1, enough: float = 0.05, near_first_ground: bool = False) -> None:
+        """Until a round lowers the cost by less than `enough` for each frame's worth of sightings."""
+        self._priors = Priors(
+            self.block, self.unknowns, self.values, self.learnt, self.is_zero_known, near_first_ground
+        )
+        self._sigmas = self.tracks.sigmas * np.maximum(looseness, self._anchor_looseness)
+        self._expect_ground(near_first_ground)
+        now, damping = self._linearise(self.values, self.points), 1e-9
+        for _ in range(_MAX_ROUNDS):
+            factors, gradient, own_steps = self._reduce(now, damping)
+            step = np.append(-factors.solve(gradient[:-1]), 0)
+            values, points = (
+                self.values + step[self._numbers],
+                self.points + own_steps + self._follow(now, step),
+            )
             with np.errstate(all="ignore"):
-                is_wild = not np.abs(trial - values).max() < 300
-                trial_cost = np.inf if is_wild else sum(term.cost(trial) for term in terms)
-            if trial_cost <= cost:
+                trial = self._linearise(values, points)
+            if not trial.cost <= now.cost + 1e-6:
+                if (damping := max(100 * damping, 1e-6)) > 10:
+                    break
+                continue
+            fall, now, damping = now.cost - trial.cost, trial, damping / 10
+            self.values, self.points = values, points
+            if fall < enough * (len(self.tracks.seen) + 1) / _SIGHTINGS_OF_A_FRAME:
                 break
-            damping *= 30
-        else:
-            break
-        fall, values, cost, damping = cost - trial_cost, trial, trial_cost, damping / 10
-        if fall < enough:
-            break
-    return values
+        self._now, self.cost = now, now.cost
 
+    def _expect_ground(self, near_first_ground: bool) -> None:
+        heights_m = self.points[:, 2]
+        if near_first_ground:
+            self._ground_m, self._ground_sigmas_m = (
+                heights_m,
+                _FIRST_GROUND_SHARE * self.depths_m * np.sqrt(self._crowds),
+            )
+            return
+        known_m = self._known.height(self.points[:, :2]) if self._known else np.full(len(heights_m), np.nan)
+        level_m = heights_m.mean() if self.is_zero_known and len(heights_m) else 0.0
+        self._ground_m = np.nan_to_num(known_m, nan=level_m)
+        relief_m = 1.5 * heights_m.std() if len(heights_m) else 0
+        level_sigmas_m = np.clip(relief_m, *np.outer(_LEVEL_SHARES, self.depths_m))
+        sigmas_m = np.where(np.isnan(known_m), level_sigmas_m, _KNOWN_GROUND_M)
+        # A registration takes the ground for a plane, so its points hold no parallax.
+        self._ground_sigmas_m = sigmas_m * np.where(self._is_registered, 0.5, np.sqrt(self._crowds))
 
-def _learn_gps_noise(block: Block, prior_residuals: np.ndarray) -> None:
-    """A camera's own GPS lags by metres. If it were trusted more, the map would fit a few fixes only."""
-    misses_m = np.linalg.norm(prior_residuals[:, 0], axis=1) * block.sigmas[:, 0]
-    judged = block.is_tied & block.has_fix & block.is_camera
-    for sortie in np.unique(block.sorties[judged]):
-        own = block.sorties == sortie
-        sigma_m = np.median(misses_m[own & judged]) / 1.18  # The median of a 2-D error's length.
-        block.sigmas[own & block.has_fix, POSITION] = max(GPS_NOISE_M, sigma_m)
+    def _point_priors(self, points: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The cost, and P×3 weights and gradients."""
+        misses = (points - self.pins) / self.pin_sigmas_m
+        excess = 1 + np.square(misses).sum(axis=1, keepdims=True) / CAUCHY_SCALE**2
+        weights, gradients = 1 / (excess * self.pin_sigmas_m**2) + 1e-8, misses / (excess * self.pin_sigmas_m)
+        above = (points[:, 2] - self._ground_m) / self._ground_sigmas_m
+        weights[:, 2] += 1 / self._ground_sigmas_m**2
+        gradients[:, 2] += above / self._ground_sigmas_m
+        return CAUCHY_SCALE**2 * float(np.log(excess).sum()) + float(above @ above), weights, gradients
 
+    def _linearise(self, values: np.ndarray, points: np.ndarray) -> _Linearised:
+        tracks, poses = self.tracks, values[self.unknowns.slots]
+        residuals, jacobians = (
+            np.empty((len(tracks.seen), 2)),
+            np.empty((len(tracks.seen), 2, POSE_SIZE), np.float32),
+        )
+        sightings = tracks.points, tracks.frames, tracks.seen, self._sigmas
+        turned, axes = map(np.ascontiguousarray, rotations(poses))
+        cost = reproject(poses, turned, axes, self._lenses, points, sightings, residuals, jacobians)
+        return _Linearised(
+            cost + self._priors.weigh(values)[0] + self._point_priors(points)[0], residuals, jacobians
+        )
 
-def _first_biases(block: Block, poses: np.ndarray) -> np.ndarray:
-    """A take-off point may be tens of metres above the ground: too far to be found by small steps."""
-    biases = np.zeros((block.sorties.max() + 1, len(_BIAS_SIGMAS) + 1))
-    rise_m = np.exp(block.prior[:, LOG_HEIGHT]) - np.exp(poses[:, LOG_HEIGHT])
-    measured = block.is_tied & (block.sigmas[:, LOG_HEIGHT] < 1) & block.is_camera
-    for sortie in np.unique(block.sorties[measured]):
-        biases[sortie, LOG_HEIGHT] = np.median(rise_m[measured & (block.sorties == sortie)])
-    return biases
+    def _reduce(self, now: _Linearised, damping: float) -> tuple[SuperLU, np.ndarray, np.ndarray]:
+        """The factorised system of the frames alone, its gradient, and the points' own steps."""
+        _, weights, gradients = self._point_priors(self.points)
+        # A point that two rays hardly fix would otherwise leap, and spoil the round for all.
+        weights += 1e3 * damping
+        blocks = np.zeros((self._link_count, self._width, self._width))
+        frame_gradients, self.covariances, own_steps = eliminate(
+            now.jacobians, now.residuals, self._layout, weights, gradients, blocks
+        )
+        equations, (_, residuals, prior_weights) = self._priors.equations, self._priors.weigh(self.values)
+        gradient = np.bincount(
+            self._numbers, equations.transposed_times(prior_weights * residuals), self._size + 1
+        )
+        gradient += np.bincount(self._frame_numbers.ravel(), frame_gradients.ravel(), self._size + 1)
+        if not self._normal:
+            places = np.hstack([*self._places, self._numbers[np.array(equations.places())]])
+            self._is_kept = (places < self._size).all(axis=0)
+            self._normal = NormalMatrix(self._size, *places[:, self._is_kept])
+        parts = np.concatenate(
+            [blocks.ravel(), blocks[self._is_mirrored].ravel(), equations.products(prior_weights)]
+        )
+        return self._normal.factorise(parts[self._is_kept], damping), gradient, own_steps
 
+    def _follow(self, now: _Linearised, step: np.ndarray) -> np.ndarray:
+        return follow(now.jacobians, self._layout, self.covariances, step[self._frame_numbers])
 
-def bundle_adjust(block: Block) -> np.ndarray:
-    """N×8 poses, counted from the block's origin."""
-    poses = initial_poses(block)
-    biases, count = _first_biases(block, poses), len(block)
-    values = np.concatenate([poses.ravel(), biases.ravel(), np.zeros(5)])
-    pose_slots = np.arange(poses.size).reshape(count, 8)
-    bias_slots = poses.size + np.arange(biases.size).reshape(biases.shape)
-    ground_slots = len(values) - 5 + np.arange(5)
+    def misfits(self) -> np.ndarray:
+        """Each sighting's reprojection error, in sigmas."""
+        weighted = np.square(self._now.residuals).sum(axis=1)
+        return np.sqrt(weighted / np.maximum(1 - weighted / CAUCHY_SCALE**2, 1e-12))
 
-    # A lens is solved for once, in the slots of its first frame, and only when all its frames are free.
-    open_lens = block.is_camera & (block.shared_with_fixed(block.lenses) < 0)
-    firsts = np.unique(block.lenses, return_index=True)[1]
-    pose_slots[open_lens, LENS] = pose_slots[firsts[block.lenses[open_lens]], LENS]
-    movable = np.arange(len(values)) >= poses.size
-    movable[pose_slots[block.free, :6]] = movable[pose_slots[open_lens, LENS]] = True
-
-    prior_slots = np.hstack([pose_slots[:, :6], bias_slots[block.sorties], np.tile(ground_slots, (count, 1))])
-    # A height that is plainly counted from somewhere else must not pull at the map's scale.
-    expected = biases[:, :6] * (np.abs(biases[:, :6]) > 3 * np.array(_BIAS_SIGMAS))
-    priors = [
-        _Terms(prior_slots, partial(_prior_residuals, block=block)),
-        _Terms(pose_slots[firsts, LENS], lambda lens: (lens / _LENS_SIGMAS)[..., None]),
-        _Terms(bias_slots[:, :6], lambda bias: ((bias - expected) / _BIAS_SIGMAS)[..., None]),
-        _Terms(bias_slots[:, 6:], lambda lag_s: (lag_s / _LAG_SIGMA_S)[..., None], _LEAST_SQUARES),
-        _Terms(ground_slots[None], lambda ground: (ground / _GROUND_SIGMAS)[:, None], _LEAST_SQUARES),
-    ]
-    for looseness, enough in _STAGES:
-        _learn_gps_noise(block, _prior_residuals(values[prior_slots], block))
-        terms = [*priors, *_tie_terms(block, pose_slots, looseness)]
-        values = _levenberg_marquardt(terms, values, movable, enough * block.free.sum())
-    return values[pose_slots]
-
-
-def seams_m(block: Block, poses: np.ndarray) -> np.ndarray:
-    """For each pair of frames, the median distance on the ground between its tie points."""
-    ground = rays_to_ground(poses[block.pairs], block.rays)
-    return np.median(np.linalg.norm(ground[:, 0] - ground[:, 1], axis=2), axis=1)
+    def spread(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each unknown's standard deviation, and each point's level RMS error, by sampling the posterior."""
+        factors = self._reduce(self._now, 0)[0]
+        noise = np.random.default_rng(0).choice((-1.0, 1.0), (self._size, samples))
+        # With N = L·D·Lᵀ, the solution of N·x = L·√D·noise has N's inverse for its covariance.
+        coloured = (factors.L @ (np.sqrt(np.abs(factors.U.diagonal()))[:, None] * noise))[factors.perm_r]
+        steps = np.vstack([factors.solve(coloured), np.zeros(samples)])
+        squares = sum(np.square(self._follow(self._now, step)[:, :2]).sum(axis=1) for step in steps.T)
+        return np.sqrt(np.square(steps).mean(axis=1))[self._numbers], np.sqrt(squares / samples)

@@ -9,14 +9,14 @@ from uav_fusion.elements.element import LIKELY
 from uav_fusion.elements.geojson import elements_of
 from uav_fusion.elements.overlay import draw_elements, look_of, with_legend
 from uav_fusion.imaging.resizing import shrink_to
-from uav_fusion.mapping.mission import Mission
 from uav_fusion.mapping.plane import GroundGrid
+from uav_fusion.mapping.reader import MissionReader
 from uav_fusion.messages.frame import FrameId
 
 _PREVIEW_PX = 1600
 
 
-def frame_outcomes(mission: Mission, causes: Mapping[FrameId, str]) -> dict[str, Any]:
+def frame_outcomes(mission: MissionReader, causes: Mapping[FrameId, str]) -> dict[str, Any]:
     """The frames `placed` and `unplaced`, and their `fusion`. `causes` replace the store's reasons."""
     store = mission.store
     placed = [
@@ -26,6 +26,7 @@ def frame_outcomes(mission: Mission, causes: Mapping[FrameId, str]) -> dict[str,
             "placed_by": "match" if frame.matched else "pose",
             "tied_to": len(store.ties.partners([frame.key])),
             "gsd_m": round(frame.gsd_m, 4),
+            "accuracy_m": float(f"{frame.accuracy_m:.2g}"),
             "corrections": frame.corrections(),
         }
         for frame in store.poses.on_map()
@@ -41,7 +42,7 @@ def frame_outcomes(mission: Mission, causes: Mapping[FrameId, str]) -> dict[str,
     return {"placed": placed, "unplaced": unplaced, "fusion": fusion}
 
 
-def preview(mission: Mission) -> np.ndarray:
+def preview(mission: MissionReader) -> np.ndarray:
     """The map with its likely objects; with no map, the first keyframe with all of its own."""
     layers = mission.totals()["layers"]
     if not (layers and (bounds := mission.bounds())):

@@ -5,10 +5,10 @@ import numpy as np
 
 from uav_fusion.geo.homography import transform_points
 from uav_fusion.imaging.resizing import shrink_to, size_change, size_of
-from uav_fusion.mapping.matching.features import tie_points_of
+from uav_fusion.mapping.matching.two_views import tie_points_of
+from uav_fusion.mapping.pictures import reading_keyframe
 from uav_fusion.mapping.posed_frame import PosedFrame
-from uav_fusion.mapping.projection import ground_to_rays
-from uav_fusion.mapping.store.records import Records
+from uav_fusion.mapping.store import Store
 from uav_fusion.mapping.tie_points import TiePoints
 from uav_fusion.registration import Prior, register
 
@@ -17,7 +17,7 @@ _POSE_ERROR_M = 15
 _SIDE_PX = 512
 
 
-def match_by_registration(first: PosedFrame, second: PosedFrame, records: Records) -> TiePoints | None:
+def match_by_registration(first: PosedFrame, second: PosedFrame, store: Store) -> TiePoints | None:
     """Their present poses are the prior."""
     shared = first.footprint.intersection(second.footprint)
     if shared.area < _LEAST_OVERLAP * min(first.footprint.area, second.footprint.area):
@@ -28,10 +28,11 @@ def match_by_registration(first: PosedFrame, second: PosedFrame, records: Record
     pictures, to_pictures, points = [], [], []
     for frame in (first, second):
         side_px = max(1, round(max(frame.info.size) * frame.gsd_m / gsd_m))
-        pictures.append(shrink_to(records.keyframe(frame.key).picture(), side_px))
+        with reading_keyframe(store, frame.key) as keyframe:
+            halvings = max(0, int(np.log2(max(keyframe.picture_size) / side_px)))
+            pictures.append(shrink_to(keyframe.picture(halvings), side_px))
         to_pictures.append(size_change(frame.info.size, size_of(pictures[-1])))
-        pixels = frame.camera.to_pixels(ground_to_rays(frame.pose, ground))
-        points.append(transform_points(to_pictures[-1], pixels))
+        points.append(transform_points(to_pictures[-1], frame.pixels_of(ground)))
     if not np.isfinite(points).all() or (guess := cv2.findHomography(points[1], points[0])[0]) is None:
         return None
     prior = Prior(guess, _POSE_ERROR_M / gsd_m)

@@ -3,29 +3,44 @@
 import numpy as np
 
 from uav_fusion.mapping.plane import grow
-from uav_fusion.mapping.projection import LOG_HEIGHT
+from uav_fusion.mapping.pose_prior import UNKNOWN
+from uav_fusion.mapping.posed_frame import PosedFrame
+from uav_fusion.mapping.projection import YAW
 from uav_fusion.mapping.store.poses import PoseStore
 
 _FROM_OWN_FLIGHT, _FROM_OTHER_FLIGHTS = 8, 4
+_LEAST_OVERLAP = 0.12
 
 
-def neighbours_of(key: int, poses: PoseStore) -> list[int]:
-    """Chosen by distance alone, as the heading may be wrong; and by sequence, as the position may be."""
-    frame = next(iter(poses.frames(frame=key, redundant=False, has_features=True)), None)
-    if frame is None:
-        return []
+def is_sure(frame: PosedFrame) -> bool:
+    """Whether its pose is good enough to say what it shares with another."""
+    is_measured = frame.prior.has_fix and frame.prior.has_height and frame.prior.sigmas[YAW] < UNKNOWN
+    return bool(frame.shown and (frame.matched or is_measured))
+
+
+def neighbours_of(frame: PosedFrame, poses: PoseStore) -> list[int]:
+    """Chosen by distance, as the heading may be wrong; and by sequence, as the position may be."""
+    wanted, count = {"has_picture": True, "redundant": False}, 1 if frame.shown else 2
+    in_sequence = [*poses.before(frame, count, **wanted), *poses.after(frame, count, **wanted)]
+    if not frame.shown:
+        return in_sequence
     box = np.array(frame.footprint.bounds)
-    slack = 1.0 if frame.camera.sigmas[LOG_HEIGHT] > 1 and not frame.matched else 0.1
+    slack = 0.1 if frame.prior.has_height or frame.matched else 1.0
     reach = grow(tuple(box), slack * (box[2:] - box[:2]).max())
-    keys, boxes = poses.boxes(reach, has_features=True)
+    keys, boxes = poses.boxes(reach, sensor="optical", has_picture=True)
     offsets = (boxes[:, :2] + boxes[:, 2:] - box[:2] - box[2:]) / 2
     is_own = np.isin(keys, poses.boxes(reach, flight=frame.flight)[0])
-    own, others = is_own & (keys != key), ~is_own
-    return [
-        *poses.before_and_after(frame, has_features=True, redundant=False),
-        *_all_around(keys[own], offsets[own])[:_FROM_OWN_FLIGHT],
-        *_all_around(keys[others], offsets[others])[:_FROM_OTHER_FLIGHTS],
-    ]
+    own, others = is_own & (keys != frame.key), ~is_own
+    around = _all_around(keys[own], offsets[own])[:_FROM_OWN_FLIGHT] if not frame.archived else []
+    around += _all_around(keys[others], offsets[others])[:_FROM_OTHER_FLIGHTS]
+    if is_sure(frame):
+        around = [other.key for other in poses.among(around) if not is_sure(other) or _overlap(frame, other)]
+    return around if frame.archived else in_sequence + around
+
+
+def _overlap(first: PosedFrame, second: PosedFrame) -> bool:
+    least_m2 = _LEAST_OVERLAP * min(first.footprint.area, second.footprint.area)
+    return first.reach.intersection(second.reach).area > least_m2
 
 
 def _all_around(keys: np.ndarray, offsets: np.ndarray) -> list[int]:

@@ -1,5 +1,5 @@
 """Many frames' detections of the same things, merged into one element each."""
 
-from uav_fusion.mapping.merging.cells import Merger
+from uav_fusion.mapping.merging.cells import Merged, Merger
 
-__all__ = ["Merger"]
+__all__ = ["Merged", "Merger"]

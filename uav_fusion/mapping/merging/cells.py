@@ -1,4 +1,4 @@
-"""Keep the merged elements up to date, one square of ground at a time."""
+"""Merge the elements of one square of ground. It only reads the store."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,7 +16,7 @@ from uav_fusion.mapping.merging.edges import merge_lines
 from uav_fusion.mapping.merging.evidence import Evidence
 from uav_fusion.mapping.merging.floods import with_floods
 from uav_fusion.mapping.merging.known import KnownBuildings
-from uav_fusion.mapping.merging.pieces import join_pieces, pieces_in
+from uav_fusion.mapping.merging.pieces import pieces_in
 from uav_fusion.mapping.merging.radar import with_radar_support
 from uav_fusion.mapping.merging.roads import merge_roads
 from uav_fusion.mapping.merging.voting import Detections
@@ -29,15 +29,11 @@ from uav_fusion.mapping.plane import (
     enclose,
     grow,
     square_box,
-    squares_touched,
-    z_order,
 )
 from uav_fusion.mapping.posed_frame import PosedFrame
 from uav_fusion.mapping.second_look import SecondLook
 from uav_fusion.mapping.store import Store
-from uav_fusion.mapping.store.pieces import IN_PIECES
 from uav_fusion.objects.teacher import CLASSES
-from uav_fusion.workers import WorkerPool
 
 _MARGIN_M = 24
 _VIEWS = 32
@@ -50,9 +46,9 @@ _SHAPE_TYPES = {"line": (1,), "road": (1, 5), "building": (3, 6), "built_up": (3
 _SURFACE_GSD_M, _SURFACE_MARGIN_M = 0.5, 40
 
 
-class _Merged(NamedTuple):
+class Merged(NamedTuple):
     elements: list[Element]
-    pieces: list[Element]
+    water: list[Element]
     covered_m2: float
 
 
@@ -60,65 +56,53 @@ class Merger:
     def __init__(self, store: Store, orthorectifier: Orthorectifier, second_look: SecondLook) -> None:
         self._store, self._orthorectifier, self._second_look = store, orthorectifier, second_look
         self.known = KnownBuildings(store)
-        self.known.lay()
         self._detections = lru_cache(_FRAMES_IN_MEMORY)(self._read_detections)
 
-    def invalidate(self, frame: PosedFrame) -> None:
-        if not frame.archived:
-            squares = squares_touched(frame.footprint, CELL_M)
-            self._store.elements.mark_stale(squares)
-            self._second_look.invalidate(squares)
-
-    def refresh(self, pool: WorkerPool, most: int = -1) -> bool:
-        """Merge the `most` cells that have waited longest. False if none waited."""
-        store = self._store
-        squares = sorted(store.elements.stale(most), key=z_order)
-        # Read before any is written, so that the number of threads cannot change the result.
-        jobs = [(square, store.elements.reach_of_buildings(square_box(square, CELL_M))) for square in squares]
-        for square, merged in zip(squares, pool.map("merging", self._merge_cell, jobs), strict=True):
-            with store.derived.transaction():
-                store.elements.replace(square_box(square, CELL_M), merged.elements)
-                store.elements.mark_merged(square, merged.covered_m2)
-                store.pieces.replace(square, merged.pieces)
-        for name in IN_PIECES:
-            if store.pieces.have_changed(name):
-                joined = join_pieces(store.pieces.of_class(name))
-                with store.derived.transaction():
-                    store.elements.replace_class(name, joined)
-                    store.pieces.mark_joined(name)
-        return bool(squares)
-
-    def _merge_cell(self, job: tuple[Square, shapely.Geometry]) -> _Merged:
-        square, scope = job
+    def merge(self, square: Square, scope: shapely.Geometry) -> Merged:
+        """All but lines and changes. `scope` is the cell, and the buildings that touched it before."""
         cell = square_box(square, CELL_M)
         ground, window = shapely.box(*cell), grow(cell, _MARGIN_M)
         frames = self._frames(window, _VIEWS, archived=False)
-        voters = {name: self._voters(frames, name) for name in CLASSES}
-        grid = GroundGrid.around(grow(cell, _SURFACE_MARGIN_M), _SURFACE_GSD_M)
-        evidence, searched = (
-            Evidence(grid, voters, self._second_look),
-            [voter.frame for voter in voters["road"]],
-        )
-        unsearched = ground.difference(
-            shapely.union_all([voter.frame.footprint for voter in voters["building"]])
-        )
-        changes = self._changes(cell, window, evidence)
+        evidence = self._evidence(cell, frames)
+        searched = [voter.frame for voter in evidence.voters["road"]]
+        objects = [*self._buildings(scope, frames, window, evidence), *merge_roads(cell, evidence)]
         found = [
-            *with_floods(
-                [*self._buildings(scope, frames, window, evidence), *merge_roads(cell, evidence)], changes
-            ),
-            *merge_built_up(self._voters(frames, "built_up"), unsearched),
-            *merge_lines(self._voters(frames, "line"), cell, grow(cell, _MARGIN_M / 3)),
-            *with_statuses(self.known.by_cell.get(square, []), searched, evidence, self._orthorectifier),
+            *with_floods(objects, self._store.pieces.floods_around(square)),
+            *with_statuses(self.known.in_cell(square), searched, evidence, self._orthorectifier),
         ]
+        if radars := self._voters(frames, "built_up"):
+            seen = shapely.union_all([voter.frame.footprint for voter in evidence.voters["building"]])
+            found += merge_built_up(radars, ground.difference(seen))
         covered_m2 = shapely.union_all([frame.footprint for frame in frames]).intersection(ground).area
-        return _Merged(found, pieces_in(cell, changes + merge_water(searched, evidence)), covered_m2)
+        return Merged(found, pieces_in(cell, merge_water(searched, evidence)), covered_m2)
+
+    def lines(self, square: Square) -> list[Element]:
+        window = grow(cell := square_box(square, CELL_M), _MARGIN_M / 3)
+        return merge_lines(self._voters(self._frames(window, _VIEWS, archived=False), "line"), cell, window)
+
+    def changes(self, square: Square) -> list[Element]:
+        window = grow(cell := square_box(square, CELL_M), _MARGIN_M)
+        if len(self._store.poses.flights_over(cell)) < 2:
+            return []
+        evidence = self._evidence(cell, self._frames(window, _VIEWS, archived=False))
+        frames = self._frames(window, _PICTURES, ["optical"], has_picture=True)
+        found: list[Element] = []
+        before: list[PosedFrame] = []
+        for flight in self._store.records.flights():
+            after = [frame for frame in frames if frame.flight == flight.key]
+            found += changes_in(window, flight, before, after, evidence, self._orthorectifier)
+            before += after
+        return pieces_in(cell, found)
+
+    def _evidence(self, cell: Bounds, frames: Sequence[PosedFrame]) -> Evidence:
+        grid = GroundGrid.around(grow(cell, _SURFACE_MARGIN_M), _SURFACE_GSD_M)
+        return Evidence(grid, {name: self._voters(frames, name) for name in CLASSES}, self._second_look)
 
     def _frames(
         self, box: Bounds, enough: int, sensors: Sequence[str] = SENSORS, **wanted: bool
     ) -> list[PosedFrame]:
         return [
-            frame
+            self._store.surface.drape(frame)
             for flight in self._store.poses.flights_over(box)
             for sensor in sensors
             for frame in self._store.poses.over(box, enough, flight=flight, sensor=sensor, **wanted)
@@ -157,15 +141,3 @@ class Merger:
             voters = self._voters(list(nearby.values()), "building")
         fused = self._store.poses.over(window, _PICTURES, sensor="sar", matched=True, has_picture=True)
         return with_radar_support(buildings, fused, grow(window, _MARGIN_M / 3), self._orthorectifier)
-
-    def _changes(self, cell: Bounds, window: Bounds, evidence: Evidence) -> list[Element]:
-        if len(self._store.poses.flights_over(cell)) < 2:
-            return []
-        frames = self._frames(window, _PICTURES, ["optical"], has_picture=True)
-        found: list[Element] = []
-        before: list[PosedFrame] = []
-        for flight in self._store.records.flights():
-            after = [frame for frame in frames if frame.flight == flight.key]
-            found += changes_in(window, flight, before, after, evidence, self._orthorectifier)
-            before += after
-        return found

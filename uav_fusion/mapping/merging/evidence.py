@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from uav_fusion.mapping.merging.voting import Detections, bodies, shares
+from uav_fusion.mapping.merging.voting import BODIES, Detections, shares
 from uav_fusion.mapping.plane import GroundGrid
 from uav_fusion.mapping.second_look import SecondLook
 from uav_fusion.objects.teacher import CLASSES
@@ -36,7 +36,7 @@ class Evidence:
     def chance(self, flight: int, class_name: str) -> np.ndarray:
         """Of a building or of water."""
         if class_name not in self._shares:
-            self._shares[class_name] = shares(self.voters[class_name], self.grid, bodies)
+            self._shares[class_name] = shares(self.voters[class_name], self.grid, BODIES)
         share = self._shares[class_name].get(flight, np.full((1, *self.grid.shape), np.nan, np.float32))[0]
         if (look := self.look(flight, class_name)) is None:
             return share

@@ -13,8 +13,7 @@ from uav_fusion.objects.shapes import with_properties
 _REACH_M = 3.0
 
 
-def with_floods(elements: Sequence[Element], changes: Sequence[Element]) -> Iterator[Element]:
-    floods = [change.shape for change in changes if change.properties["kind"] == "flooded"]
+def with_floods(elements: Sequence[Element], floods: Sequence[shapely.Geometry]) -> Iterator[Element]:
     flooded = shapely.union_all(floods).buffer(_REACH_M)
     for element in elements:
         if not flooded.intersects(element.shape):

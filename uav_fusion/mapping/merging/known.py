@@ -1,65 +1,71 @@
 """Lay the buildings that the user knows of on the map."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
 from uav_fusion.elements import Element, shapes_of
-from uav_fusion.mapping.plane import CELL_M, MAX_REACH_M, Square
+from uav_fusion.geo.homography import similarity
+from uav_fusion.mapping.plane import CELL_M, MAX_REACH_M, Plane, Square
 from uav_fusion.mapping.store import Store
+from uav_fusion.objects.shapes import transform_elements
 
 # The file and the map may be this far apart. Pairs of buildings agree on a shift if within the tolerance.
 _MAX_SHIFT_M, _TOLERANCE_M, _LEAST_PAIRS = 20.0, 2.0, 4
 
 
 class KnownBuildings:
-    """`by_cell` holds them on the mission's plane, shifted onto the map."""
+    """They lie on the mission's plane, shifted onto the map."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._in_lonlat = store, store.known.all()
-        self._aligned_at: int | None = None
-        self.by_cell: dict[Square, list[Element]] = {}
+        self._store = store
+        self._on_plane, self._by_cell = lru_cache(1)(self._project), lru_cache(1)(self._lay)
 
-    def align(self) -> bool:
-        """Fit them to the map as it now is. True if that leaves cells to merge."""
+    def in_cell(self, square: Square) -> list[Element]:
+        return self._by_cell(self._store.derived.plane, self._shift_m()).get(square, [])
+
+    def align(self) -> tuple[complex, set[Square]] | None:
+        """The shift that fits them to the map, and the cells to merge again; None if it is as it was."""
         derived, elements = self._store.derived, self._store.elements
-        if not (self._in_lonlat and derived.has_plane()) or self._aligned_at == derived.fact("revision"):
-            return False
-        self._aligned_at = derived.fact("revision")
-        old_m = complex(derived.fact("known_east_m"), derived.fact("known_north_m"))
-        shift_m = best_shift_m(shapes_of(self._on_plane(0)), shapes_of(elements.of_class("building")))
-        if derived.fact("known_are_laid") and abs(shift_m - old_m) < _TOLERANCE_M / 4:
-            return False
+        shift_m = best_shift_m(
+            shapes_of(self._on_plane(derived.plane)), shapes_of(elements.of_class("building"))
+        )
+        if derived.fact("known_are_laid") and abs(shift_m - self._shift_m()) < _TOLERANCE_M / 4:
+            return None
         earlier = shapes_of(elements.of_class("known_building"))
-        with derived.transaction():
+        return shift_m, {*self._by_cell(derived.plane, shift_m), *map(_cell_of, earlier)}
+
+    def keep(self, aligned: tuple[complex, set[Square]] | None) -> None:
+        if aligned:
+            shift_m, cells = aligned
             for name, value in {"east_m": shift_m.real, "north_m": shift_m.imag, "are_laid": 1}.items():
-                derived.note(f"known_{name}", value)
-            self.lay()
-            elements.mark_stale([*self.by_cell, *map(_cell_of, earlier)])
-        return True
+                self._store.derived.note(f"known_{name}", value)
+            self._store.work.mark("merge", cells)
 
-    def lay(self) -> None:
-        """At the shift that was last found."""
-        derived, self.by_cell = self._store.derived, {}
-        if self._in_lonlat and derived.has_plane():
-            for building in self._on_plane(
-                complex(derived.fact("known_east_m"), derived.fact("known_north_m"))
-            ):
-                self.by_cell.setdefault(_cell_of(building.shape), []).append(building)
+    def _shift_m(self) -> complex:
+        return complex(self._store.derived.fact("known_east_m"), self._store.derived.fact("known_north_m"))
 
-    def _on_plane(self, shift_m: complex) -> list[Element]:
-        plane = self._store.derived.plane
-        shapes = shapely.transform(
-            shapes_of(self._in_lonlat),
-            lambda lonlat: plane.to_metres(lonlat) + np.array([shift_m.real, shift_m.imag]),
+    def _project(self, plane: Plane) -> list[Element]:
+        known = self._store.known.all()
+        shapes = shapely.transform(shapes_of(known), plane.to_metres)
+        offsets_m = shapely.bounds(shapes).reshape(-1, 4) - np.tile(
+            plane.to_metres((plane.lon, plane.lat)), 2
         )
-        near = (
-            np.abs(shapely.bounds(shapes) - np.tile(plane.to_metres((plane.lon, plane.lat)), 2)).max(axis=1)
-            < MAX_REACH_M
-        )
-        return [replace(self._in_lonlat[index], shape=shapes[index]) for index in np.flatnonzero(near)]
+        return [
+            replace(known[n], shape=shapes[n])
+            for n in np.flatnonzero(np.abs(offsets_m).max(axis=1) < MAX_REACH_M)
+        ]
+
+    def _lay(self, plane: Plane, shift_m: complex) -> dict[Square, list[Element]]:
+        by_cell: dict[Square, list[Element]] = {}
+        for building in transform_elements(
+            self._on_plane(plane), similarity(shift=(shift_m.real, shift_m.imag))
+        ):
+            by_cell.setdefault(_cell_of(building.shape), []).append(building)
+        return by_cell
 
 
 def _cell_of(shape: shapely.Geometry) -> Square:

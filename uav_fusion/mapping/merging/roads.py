@@ -10,7 +10,14 @@ from scipy import ndimage
 
 from uav_fusion.elements import Element
 from uav_fusion.mapping.merging.evidence import Evidence
-from uav_fusion.mapping.merging.voting import MAJORITY, Detections, PooledDetections, history_of, shares
+from uav_fusion.mapping.merging.voting import (
+    MAJORITY,
+    Detections,
+    PooledDetections,
+    Style,
+    history_of,
+    shares,
+)
 from uav_fusion.mapping.plane import Bounds
 from uav_fusion.objects.roads.centre_lines import centre_lines, end_counts, without_holes
 from uav_fusion.objects.roads.surface import WIDE_M, sample_at
@@ -18,6 +25,8 @@ from uav_fusion.objects.shapes import with_properties
 
 # Two views' centre lines this far to either side are one road.
 _ROAD_REACH_M = 3.0
+# Added to each side of a ribbon, so that those which meet at a corner join.
+_EDGE_M = 0.25
 _SPUR_M = 6.0
 # A larger hole in the ribbons is a traffic island.
 _HOLE_M2 = 30.0
@@ -91,7 +100,9 @@ def _surfaces(voters: Sequence[Detections], evidence: Evidence) -> tuple[np.ndar
     """The roads of any flight, those of them that showed, and the second look's chance of a road."""
     grid = evidence.grid
     won, highest = np.zeros((2, *grid.shape), bool), np.full(grid.shape, np.nan, np.float32)
-    for flight, share in shares(voters, grid, _all_roads, _observed_roads).items():
+    for flight, share in shares(
+        voters, grid, Style(_all_roads, -_EDGE_M), Style(_observed_roads, -_EDGE_M)
+    ).items():
         own = share > MAJORITY
         road, water = evidence.look(flight, "road"), evidence.look(flight, "water")
         if road is not None and water is not None:

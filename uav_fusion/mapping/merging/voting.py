@@ -3,24 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 import shapely
 
 from uav_fusion.elements import Element, shapes_of
+from uav_fusion.mapping.merging.ballots import BLOCK_PX, Rings, cast, divide
 from uav_fusion.mapping.ortho.warp_grid import STEP_PX, WarpGrid
-from uav_fusion.mapping.plane import GroundGrid
+from uav_fusion.mapping.plane import GroundGrid, grow
 from uav_fusion.mapping.posed_frame import PosedFrame
 from uav_fusion.messages.frame import utc_text
 
-Style = Callable[["Detections"], np.ndarray]
-"""Gives the polygons that stand for a frame's detections in a vote."""
-
 MAJORITY = 0.46
 _FRACTION_BITS = 4
-_NODES_ACROSS = 40
+_NODES_ACROSS = 32
 
 _date_of = lru_cache(256)(utc_text)
 
@@ -30,18 +28,23 @@ def coarse_weights(frame: PosedFrame) -> tuple[GroundGrid, np.ndarray, np.ndarra
     """A coarse grid over the frame, with its view's `weight` and `inset` there."""
     west, south, east, north = box = frame.footprint.bounds
     gsd_m = max(east - west, north - south) / _NODES_ACROSS / STEP_PX
-    warp_grid = WarpGrid(GroundGrid.around(box, gsd_m, STEP_PX))
+    warp_grid = WarpGrid(GroundGrid.around(grow(box, STEP_PX * gsd_m), gsd_m, STEP_PX), None)
     view_weights = warp_grid.view_weights(frame)
     return warp_grid.nodes, view_weights.weight.astype(np.float32), view_weights.inset.astype(np.float32)
 
 
-def bodies(voter: "Detections") -> np.ndarray:
-    # OpenCV fills every pixel that an outline touches.
-    return shapely.buffer(voter.shapes, -0.1, join_style="mitre")
+class Style(NamedTuple):
+    """The polygons that stand for a frame's detections in a vote, shrunk by `inset_m`."""
+
+    polygons: Callable[["Detections"], np.ndarray]
+    inset_m: float = 0.0
 
 
-def _footprint(voter: "Detections") -> np.ndarray:
-    return np.array([voter.frame.footprint])
+def _own_shapes(voter: "Detections") -> np.ndarray:
+    return voter.shapes
+
+
+BODIES = Style(_own_shapes)
 
 
 @dataclass(eq=False)
@@ -50,7 +53,7 @@ class Detections:
 
     frame: PosedFrame
     elements: Sequence[Element]
-    _outlines: dict[tuple[Style, float], list[np.ndarray]] = field(default_factory=dict)
+    _rings: dict[Callable, Rings] = field(default_factory=dict)
 
     @cached_property
     def shapes(self) -> np.ndarray:
@@ -74,28 +77,18 @@ class Detections:
         firsts, lasts = np.searchsorted(owners, numbers), np.searchsorted(owners, numbers, "right") - 1
         return points[np.column_stack([firsts, lasts])]
 
-    def rasterise(self, style: Style, grid: GroundGrid) -> np.ndarray:
-        """A mask of the style's polygons."""
-        # All grids of one size of pixel share their pixels, so the outlines are worked out once.
-        home = GroundGrid.around(self.frame.footprint.bounds, grid.gsd_m)
-        if (style, grid.gsd_m) not in self._outlines:
-            points, rings = shapely.get_coordinates(
-                shapely.get_rings(shapely.get_parts(style(self))), return_index=True
-            )
-            fixed = np.rint(home.to_pixels(points) * 2**_FRACTION_BITS).astype(np.int32)
-            self._outlines[style, grid.gsd_m] = (
-                np.split(fixed, np.flatnonzero(np.diff(rings)) + 1) if len(points) else []
-            )
-        mask, outlines = np.zeros(grid.shape, np.uint8), self._outlines[style, grid.gsd_m]
-        offset = np.rint(grid.to_pixels(home.to_metres(np.zeros(2))) * 2**_FRACTION_BITS).astype(int).tolist()
-        return cv2.fillPoly(mask, outlines, 1, cv2.LINE_8, _FRACTION_BITS, offset) if outlines else mask
+    def rings(self, style: Style) -> Rings:
+        if style.polygons not in self._rings:
+            self._rings[style.polygons] = Rings.of(style.polygons(self))
+        return self._rings[style.polygons]
 
     def weights(self, grid: GroundGrid) -> np.ndarray:
         """Near its edge a frame sees half a house, and is often wrong about it."""
         nodes, weight, inset = coarse_weights(self.frame)
         to_nodes = (np.linalg.inv(nodes.matrix) @ grid.matrix)[:2]
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        return cv2.warpAffine(weight * inset, to_nodes, grid.size, flags=flags)
+        return cv2.warpAffine(
+            weight * inset, to_nodes, grid.size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        )
 
 
 def shares(voters: Sequence[Detections], grid: GroundGrid, *styles: Style) -> dict[int, np.ndarray]:
@@ -103,22 +96,21 @@ def shares(voters: Sequence[Detections], grid: GroundGrid, *styles: Style) -> di
 
     Flights vote apart, so that a later one never withdraws what an earlier one found.
     """
-    by_flight = {}
+    size = grid.size[0] // BLOCK_PX + 1, grid.size[1] // BLOCK_PX + 1
+    blocks, by_flight = GroundGrid(grid.west, grid.north, grid.gsd_m * BLOCK_PX, size), {}
     for flight in sorted({voter.frame.flight for voter in voters}):
-        votes_cast, votes_for = (
-            np.zeros(grid.shape, np.float32),
-            np.zeros((len(styles), *grid.shape), np.float32),
-        )
-        for voter in (voter for voter in voters if voter.frame.flight == flight):
-            window, part = grid.part(voter.frame.footprint.bounds)
-            if min(part.size) <= 4:
-                continue
-            weights = voter.weights(part)
-            cv2.accumulate(weights, votes_cast[window], voter.rasterise(_footprint, part))
-            for votes, style in zip(votes_for, styles if voter.elements else (), strict=False):
-                cv2.accumulate(weights, votes[window], voter.rasterise(style, part))
-        votes_cast[votes_cast <= 0] = np.nan
-        by_flight[flight] = votes_for / votes_cast
+        totals, seen = np.zeros(blocks.shape, np.float32), np.zeros(grid.shape, np.uint8)
+        votes, stamps = (np.zeros((len(styles), *grid.shape), kind) for kind in (np.float32, np.uint16))
+        for stamp, voter in enumerate((voter for voter in voters if voter.frame.flight == flight), 1):
+            totals += (weights := voter.weights(blocks))
+            border = np.rint(grid.to_pixels(voter.frame.border[:, :2]) * 2**_FRACTION_BITS).astype(np.int32)
+            cv2.fillPoly(seen, [border], 1, cv2.LINE_8, _FRACTION_BITS)
+            for number, style in enumerate(styles if voter.elements else ()):
+                rings = voter.rings(style)
+                pixels = grid.to_pixels(rings.shrunk(style.inset_m))
+                cast(pixels, rings.is_last, rings.starts, weights, votes[number], stamps[number], stamp)
+        divide(votes, totals, seen)
+        by_flight[flight] = votes
     return by_flight
 
 

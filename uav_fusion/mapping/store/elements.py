@@ -18,6 +18,7 @@ from uav_fusion.mapping.store.derived import TOUCHES, Derived
 from uav_fusion.mapping.store.pieces import IN_PIECES
 
 _SAME_PLACE_M = 0.1
+_WITHDRAWN_KEPT = 2000
 # Paths have no area to share, so their boxes are widened and compared.
 _PATH_PADDING_M = 2.0
 _LEAST_LIKENESS = {"line": 0.4, "road": 0.15}
@@ -80,7 +81,7 @@ def _match_ids(new: Sequence[Element], old: Sequence[_Stored]) -> dict[int, _Sto
 
 
 class ElementStore:
-    """A withdrawn element keeps its row, so that readers learn of it. An area can return under its id."""
+    """A withdrawn element keeps its row a while, for readers to see. An area can get its id back."""
 
     def __init__(self, derived: Derived) -> None:
         self._derived = derived
@@ -107,11 +108,11 @@ class ElementStore:
         crossing = [stored.shape for stored in known if square.overlaps(stored.shape)]
         return shapely.union_all([square, *shapely.buffer(crossing, -0.5)]) if crossing else square
 
-    def replace(self, cell: Bounds, found: Sequence[Element]) -> None:
-        """Make `found` the cell's elements, apart from those that come in pieces."""
+    def replace(self, cell: Bounds, found: Sequence[Element], *, lines: bool = False) -> None:
+        """Make `found` the cell's `lines`, or else its other elements, but for those that come in pieces."""
         shapes = np.array([shapely.box(*cell), *(element.shape for element in found)], object)
         around = enclose(grow(cell, _PATH_PADDING_M), tuple(shapely.total_bounds(shapes)))
-        old = self._stored(around, f"class NOT IN {IN_PIECES}")
+        old = self._stored(around, "class = 'line'" if lines else f"class NOT IN {('line', *IN_PIECES)}")
         owned = self._owned(old, cell, [each.shape for each in found if each.class_name == "building"])
         # Paths end at the cell's edge, so the next cell's are not ours to take.
         old = [each for each in old if each.id in owned or each.withdrawn or each.class_name == "building"]
@@ -125,7 +126,7 @@ class ElementStore:
     def _write(self, found: Sequence[Element], old: Sequence[_Stored], owned: set[int]) -> None:
         """Only what differs gets a new revision. What is `owned` and not found again is withdrawn."""
         matches, revision = _match_ids(found, old), self._derived.next_revision()
-        fresh_id = (self._derived.value("SELECT max(id) FROM elements") or 0) + 1
+        fresh_id = self._derived.fact("last_id") + 1
         changed = []
         for index, element in enumerate(found):
             text = dumps({"confidence": round(element.confidence, 2), **element.properties})
@@ -145,6 +146,7 @@ class ElementStore:
                 row = key, element.class_name, revision, element.shape.length, element.shape.wkb, text
                 db.execute("REPLACE INTO elements VALUES (?, ?, 0, ?, ?, ?, ?, ?)", (*row, dumps(feature)))
                 self._derived.put_box("element_boxes", key, element.shape.bounds)
+            self._derived.note("last_id", fresh_id - 1)
             gone = owned - {match.id for match in matches.values()}
             for stored in (stored for stored in old if stored.id in gone):
                 db.execute(
@@ -154,6 +156,8 @@ class ElementStore:
                 # Paths come and go too often for all to be kept in mind.
                 if not stored.shape.area:
                     self._derived.put_box("element_boxes", stored.id, None)
+            if gone:
+                self.forget_withdrawn()
 
     @staticmethod
     def _owned(old: Sequence[_Stored], cell: Bounds, buildings: Sequence[BaseGeometry]) -> set[int]:
@@ -210,13 +214,25 @@ class ElementStore:
     def covered_m2(self) -> float:
         return self._derived.value("SELECT total(covered_m2) FROM cells")
 
-    def mark_stale(self, squares: Sequence[Square]) -> None:
-        self._derived.write_each("INSERT OR IGNORE INTO stale_cells VALUES (?, ?)", squares)
-
-    def stale(self, most: int) -> list[Square]:
-        """The cells that have waited longest."""
-        return self._derived.rows("SELECT x, y FROM stale_cells ORDER BY rowid LIMIT ?", most)
-
     def mark_merged(self, square: Square, covered_m2: float) -> None:
         self._derived.write("REPLACE INTO cells VALUES (?, ?, ?)", *square, covered_m2)
-        self._derived.write("DELETE FROM stale_cells WHERE x = ? AND y = ?", *square)
+
+    def merged_among(self, squares: Sequence[Square]) -> list[Square]:
+        return [
+            each for each in squares if self._derived.rows("SELECT 1 FROM cells WHERE x = ? AND y = ?", *each)
+        ]
+
+    def forget_withdrawn(self) -> None:
+        """All but the latest. A reader that is further behind than those must then start afresh."""
+        derived = self._derived
+        if derived.value("SELECT count(*) FROM elements WHERE withdrawn = 1") > 2 * _WITHDRAWN_KEPT:
+            query = (
+                "SELECT revision FROM elements WHERE withdrawn = 1 ORDER BY revision DESC LIMIT 1 OFFSET ?"
+            )
+            old, revision = (
+                "FROM elements WHERE withdrawn = 1 AND revision <= ?",
+                derived.value(query, _WITHDRAWN_KEPT),
+            )
+            derived.write(f"DELETE FROM element_boxes WHERE id IN (SELECT id {old})", revision)
+            derived.write(f"DELETE {old}", revision)
+            derived.note("whole_since", revision)

@@ -23,6 +23,9 @@ class KnownStore:
                 ((each.shape.wkb, dumps(each.properties)) for each in buildings),
             )
 
+    def count(self) -> int:
+        return self._derived.value("SELECT max(rowid) FROM known") or 0
+
     def all(self) -> list[Element]:
         rows = self._derived.rows("SELECT shape, properties FROM known ORDER BY rowid")
         return [Element(shapely.from_wkb(wkb), "known_building", 1, json.loads(text)) for wkb, text in rows]

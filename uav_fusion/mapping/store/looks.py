@@ -17,7 +17,7 @@ class LookStore:
 
     def due(self) -> list[Square]:
         return self._derived.rows(
-            "SELECT x, y FROM cells WHERE covered_m2 > 0 UNION SELECT x, y FROM stale_cells"
+            "SELECT x, y FROM cells WHERE covered_m2 > 0 UNION SELECT x, y FROM work WHERE stage = 'merge'"
             " EXCEPT SELECT x, y FROM looked_cells"
         )
 

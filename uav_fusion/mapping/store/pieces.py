@@ -17,27 +17,26 @@ class PieceStore:
     def __init__(self, derived: Derived) -> None:
         self._derived = derived
 
-    def replace(self, square: Square, pieces: Sequence[Element]) -> None:
+    def replace(self, square: Square, class_name: str, pieces: Sequence[Element]) -> bool:
+        """Whether anything has changed."""
         rows = {
-            (
-                *square,
-                each.class_name,
-                each.shape.wkb,
-                dumps({"confidence": each.confidence, **each.properties}),
-            )
+            (*square, class_name, each.shape.wkb, dumps({"confidence": each.confidence, **each.properties}))
             for each in pieces
         }
+        own = "FROM pieces WHERE x = ? AND y = ? AND class = ?"
+        if rows == set(self._derived.rows(f"SELECT * {own}", *square, class_name)):
+            return False
         with self._derived.transaction() as db:
-            for row in rows ^ set(self._derived.rows("SELECT * FROM pieces WHERE x = ? AND y = ?", *square)):
-                self._derived.note(f"{row[2]}_to_join", 1)
-            db.execute("DELETE FROM pieces WHERE x = ? AND y = ?", square)
+            db.execute(f"DELETE {own}", (*square, class_name))
             db.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?, ?)", sorted(rows))
+        return True
 
-    def have_changed(self, class_name: str) -> bool:
-        return bool(self._derived.fact(f"{class_name}_to_join"))
-
-    def mark_joined(self, class_name: str) -> None:
-        self._derived.note(f"{class_name}_to_join", 0)
+    def floods_around(self, square: Square) -> list[shapely.Geometry]:
+        query = (
+            "SELECT shape FROM pieces WHERE x BETWEEN ?1 - 1 AND ?1 + 1 AND y BETWEEN ?2 - 1 AND ?2 + 1"
+            " AND class = 'change' AND json_extract(properties, '$.kind') = 'flooded' ORDER BY x, y, rowid"
+        )
+        return list(shapely.from_wkb(self._derived.column(query, *square)))
 
     def of_class(self, class_name: str) -> list[tuple[Square, Element]]:
         pieces, query = [], "SELECT x, y, shape, properties FROM pieces WHERE class = ? ORDER BY x, y, rowid"

@@ -1,6 +1,7 @@
 """What the drones sent, in frame pixels. Everything else in a mission is derived from it."""
 
 import json
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +12,10 @@ import shapely
 
 from uav_fusion.elements import Element, shapes_of
 from uav_fusion.elements.geojson import dumps
+from uav_fusion.geo import Camera, CameraView, Pose
 from uav_fusion.mapping.store.database import Database
-from uav_fusion.messages.frame import REPLAY_RUN, FrameId, FrameInfo, is_dated, utc_text
+from uav_fusion.mapping.store.derived import AMONG
+from uav_fusion.messages.frame import REPLAY_RUN, FrameInfo, is_dated, utc_text
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
@@ -23,6 +26,7 @@ FORMAT_VERSION = 1
 ARCHIVE = 0
 """The key of the flight that holds imagery from before the mission."""
 
+# The last two tables are missing from a mission that the first release wrote, until it is next mapped.
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS flights (
     key INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, start_ns INTEGER, end_ns INTEGER);
@@ -37,8 +41,11 @@ CREATE TABLE IF NOT EXISTS observations (
 CREATE TABLE IF NOT EXISTS matches (
     reference INTEGER, moving INTEGER, accepted INTEGER NOT NULL, transform TEXT, confidence REAL NOT NULL,
     reason TEXT NOT NULL, PRIMARY KEY (moving, reference));
-CREATE INDEX IF NOT EXISTS matches_by_reference ON matches (reference)
+CREATE INDEX IF NOT EXISTS matches_by_reference ON matches (reference);
+CREATE TABLE IF NOT EXISTS held (frame INTEGER PRIMARY KEY);
+CREATE TABLE IF NOT EXISTS control (name TEXT, lon REAL, lat REAL, height_m REAL, marks TEXT)
 """
+_GUESSED_HFOV_DEG = 72
 
 
 @dataclass(frozen=True)
@@ -60,23 +67,29 @@ class Flight:
 
 
 class Records(Database):
-    def __init__(self, folder: Path, settings: MappingSettings) -> None:
-        super().__init__(folder / FILE_NAME, _SCHEMA, FORMAT_VERSION, durable=True)
+    def __init__(self, folder: Path, settings: MappingSettings, *, read_only: bool = False) -> None:
+        super().__init__(folder / FILE_NAME, durable=True, read_only=read_only)
         self._settings = settings
+        if (not self.version(FORMAT_VERSION) or not self.has_table("control")) and not self.read_only:
+            self.create(_SCHEMA, FORMAT_VERSION)
 
-    def add_keyframe(self, keyframe: Keyframe, *, archived: bool = False) -> bool:
-        """A larger picture of the same frame replaces a smaller one."""
+    def add_keyframe(self, keyframe: Keyframe) -> bool:
+        """A larger picture of a frame replaces a smaller one, and all that was found in that."""
         with self.transaction():
-            key, width = self._key(keyframe.info, archived), keyframe.picture_size[0]
-            if width <= self.picture_width(key):
+            key, width = self.register(keyframe.info), keyframe.picture_size[0]
+            if width <= (known := self.picture_width(key)):
                 return False
+            if known:
+                self.write("UPDATE frames SET info = ? WHERE key = ?", dumps(keyframe.info.to_members()), key)
+                self.write("DELETE FROM observations WHERE frame = ?", key)
+                self.write("DELETE FROM matches WHERE reference = ?1 OR moving = ?1", key)
             self.write("REPLACE INTO keyframes VALUES (?, ?, ?)", key, width, keyframe.data)
             return self._touch(key)
 
     def add_observation(self, observation: Observation) -> bool:
         """A frame's classes may arrive apart. The first search for each class stands."""
         with self.transaction():
-            key = self._key(observation.info)
+            key = self.register(observation.info)
             searched, elements = self.observation(key)
             fresh = [name for name in observation.searched if name not in searched]
             if not fresh:
@@ -100,7 +113,7 @@ class Records(Database):
     def add_match(self, match: Match) -> bool:
         """An accepted match replaces a refusal of the same pair."""
         with self.transaction():
-            pair = self._key(match.reference), self._key(match.moving)
+            pair = self.register(match.reference), self.register(match.moving)
             known = self.value("SELECT accepted FROM matches WHERE reference = ? AND moving = ?", *pair)
             if known is not None and known >= match.accepted:
                 return False
@@ -111,23 +124,54 @@ class Records(Database):
                 self._touch(pair[1])
             return True
 
-    def _key(self, info: FrameInfo, archived: bool = False) -> int:
-        key = self.value("SELECT key FROM frames WHERE id = ?", str(info.id))
-        if key is None:
-            flight = ARCHIVE if archived else self._flight(info.stamp_ns)
-            row = str(info.id), flight, info.stamp_ns, dumps(info.to_members())
-            added = self.write("INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)", *row)
-            key = added.lastrowid or 0
+    def register(self, info: FrameInfo, *, flight: int | None = None, held: bool = False) -> int:
+        """The frame's key. A new one joins `flight`, or that of its stamp; if `held`, it is not mapped."""
+        if (key := self.key_of(str(info.id))) is None:
+            row = str(info.id), self.flight_of(info.stamp_ns) if flight is None else flight, info.stamp_ns
+            insert = "INSERT INTO frames (id, flight, stamp_ns, info) VALUES (?, ?, ?, ?)"
+            key = self.write(insert, *row, dumps(info.to_members())).lastrowid or 0
+            if held:
+                self.write("INSERT INTO held VALUES (?)", key)
             self._touch(key)
         return key
+
+    def held(self) -> list[int]:
+        return self.column("SELECT frame FROM held") if self.has_table("held") else []
+
+    def release(self, keys: Sequence[int]) -> None:
+        with self.transaction():
+            for key in keys:
+                if self.write("DELETE FROM held WHERE frame = ?", key).rowcount:
+                    self._touch(key)
+
+    def key_of(self, frame_id: str) -> int | None:
+        return self.value("SELECT key FROM frames WHERE id = ?", frame_id)
+
+    def last_serial(self) -> int:
+        return self.value("SELECT max(serial) FROM frames") or 0
+
+    def guess_view(self, info: FrameInfo) -> CameraView:
+        """For a frame that came with no pose: its run's camera or a usual one, somewhere, looking down."""
+        run = str(info.id).rpartition("/")[0]
+        others = self._entries(
+            "id > ? AND id < ? AND instr(info, '\"intrinsics\"') LIMIT 1", f"{run}/", f"{run}0"
+        )
+        view = next((other.info.view for other in others if other.info.size == info.size), None)
+        camera = (
+            view.camera if isinstance(view, CameraView) else Camera.from_hfov(info.size, _GUESSED_HFOV_DEG)
+        )
+        return CameraView(camera, Pose(0, 0, None, told=frozenset()))
+
+    def stamps_ns(self, keys: Sequence[int]) -> list[int]:
+        return self.column(f"SELECT stamp_ns FROM frames WHERE key {AMONG}", json.dumps(list(keys)))
 
     def _touch(self, key: int) -> bool:
         self.write("UPDATE frames SET serial = (SELECT max(serial) + 1 FROM frames) WHERE key = ?", key)
         return True
 
-    def _flight(self, stamp_ns: int) -> int:
+    def flight_of(self, stamp_ns: int, name: str = "") -> int:
         """The named flight, or the one nearest in time. A frame with no date joins the newest."""
-        name, flights = self._settings.flight, self.flights()[1:]
+        name, flights = name or self._settings.flight, self.flights()[1:]
 
         def gap_h(flight: Flight) -> float:
             if flight.start_ns is None or flight.end_ns is None or not is_dated(stamp_ns):
@@ -164,13 +208,13 @@ class Records(Database):
         with self.snapshot():
             return {table: self.value(f"SELECT count(*) FROM {table}") for table in tables}
 
-    def entries_after(self, serial: int, limit: int) -> list[Entry]:
+    def entries_after(self, serial: int, limit: int = -1) -> list[Entry]:
         return self._entries("serial > ? ORDER BY serial LIMIT ?", serial, limit)
 
     def entry(self, key: int) -> Entry:
         return self._entries("key = ?", key)[0]
 
-    def _entries(self, condition: str, *values: int) -> list[Entry]:
+    def _entries(self, condition: str, *values: int | str) -> list[Entry]:
         rows = self.rows(f"SELECT key, flight, serial, info FROM frames WHERE {condition}", *values)
         return [
             Entry(key, flight, serial, FrameInfo.from_members(json.loads(text)))
@@ -178,18 +222,15 @@ class Records(Database):
         ]
 
     def as_known(self, info: FrameInfo) -> FrameInfo:
-        """`info` under the id that the mission already has for the same exposure, as sent in flight."""
-        if not is_dated(info.stamp_ns):
+        """`info` under the id that the mission already has for the same exposure."""
+        if not is_dated(info.stamp_ns) or self.key_of(str(info.id)):
             return info
         same = [
             known.id
             for known in (entry.info for entry in self._entries("stamp_ns = ?", info.stamp_ns))
-            if (known.id.drone, known.id.sensor, known.size) == (info.id.drone, info.id.sensor, info.size)
+            if _is_same_exposure(known, info)
         ]
-        return replace(info, id=same[0]) if len(same) == 1 and same[0].run != info.id.run else info
-
-    def has(self, frame_id: FrameId) -> bool:
-        return bool(self.rows("SELECT 1 FROM frames WHERE id = ?", str(frame_id)))
+        return replace(info, id=same[0]) if len(same) == 1 else info
 
     def has_live_frames(self) -> bool:
         return bool(self.rows("SELECT 1 FROM frames WHERE id NOT LIKE ? LIMIT 1", f"%/{REPLAY_RUN}%"))
@@ -207,6 +248,18 @@ class Records(Database):
         """For each moving frame: whether any match of it was accepted, and why or why not."""
         rows = self.rows("SELECT moving, max(accepted), reason FROM matches GROUP BY moving")
         return [(self.entry(key).info, bool(accepted), reason) for key, accepted, reason in rows]
+
+    def matches(self) -> list[Match]:
+        return [
+            Match(
+                self.entry(a).info,
+                self.entry(b).info,
+                bool(accepted),
+                text and np.array(json.loads(text)),
+                *rest,
+            )
+            for a, b, accepted, text, *rest in self.rows("SELECT * FROM matches")
+        ]
 
     def serial(self, key: int) -> int:
         return self.value("SELECT serial FROM frames WHERE key = ?", key)
@@ -239,3 +292,14 @@ class Records(Database):
             key,
         )
         return [(reference, moving, np.array(json.loads(text))) for reference, moving, text in rows]
+
+
+def _is_same_exposure(known: FrameInfo, new: FrameInfo) -> bool:
+    """Of two with one stamp: a frame that was sent in flight, or a copy of a photo at another size."""
+    if known.size == new.size:
+        return (known.id.drone, known.id.sensor) == (
+            new.id.drone,
+            new.id.sensor,
+        ) and known.id.run != new.id.run
+    places = [(view.frame.lon, view.frame.lat) for view in (known.view, new.view) if view]
+    return bool(new.name) and known.name == new.name and len(places) == 2 and math.dist(*places) < 1e-6

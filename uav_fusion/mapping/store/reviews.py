@@ -14,6 +14,7 @@ from uav_fusion.messages.frame import utc_text
 
 VERDICTS = ("confirmed", "rejected", "")
 MAX_NOTE_CHARACTERS = 2000
+_SAME_PLACE_DEG = 2e-5
 
 # In format 1, a mission has this table only once something has been reviewed.
 _TABLE = """
@@ -31,7 +32,7 @@ class ReviewStore:
 
     def all(self) -> list[Review]:
         """Oldest first."""
-        if not self._records.value("SELECT 1 FROM sqlite_master WHERE name = 'reviews'"):
+        if not self._records.has_table("reviews"):
             return []
         return [Review(*row) for row in self._records.rows("SELECT * FROM reviews ORDER BY id")]
 
@@ -52,6 +53,17 @@ class ReviewStore:
         if not ({type(lon), type(lat)} <= {int, float} and abs(lon) <= 180 and abs(lat) <= 90):
             raise InputError("a mark needs lon from -180 to 180 and lat from -90 to 90")
         return self._insert(MARK, None, lon, lat, "", note)
+
+    def adopt(self, review: Review) -> None:
+        """Another mission's review, unless this one has it already."""
+        said = review.class_name, review.verdict, review.note, review.time
+        if not any(
+            (own.class_name, own.verdict, own.note, own.time) == said
+            and max(abs(own.lon - review.lon), abs(own.lat - review.lat)) < _SAME_PLACE_DEG
+            for own in self.all()
+        ):
+            row = review.class_name, review.element, round(review.lon, 7), round(review.lat, 7), *said[1:]
+            self._write("INSERT INTO reviews VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", *row)
 
     def change(self, key: int, verdict: str, note: str) -> None:
         change = "UPDATE reviews SET verdict = ?, note = ?, time = ? WHERE id = ?"

@@ -1,4 +1,4 @@
-"""Frames' features, the frames that wait to be matched, and the tie points between frames."""
+"""Frames' features, and the tie points between frames."""
 
 import json
 from collections.abc import Collection, Mapping
@@ -14,24 +14,33 @@ class TieStore:
     def __init__(self, derived: Derived) -> None:
         self._derived = derived
 
-    def queue(self, key: int) -> None:
-        self._derived.write("INSERT OR IGNORE INTO unmatched VALUES (?)", key)
-
-    def newest_queued(self, most: int) -> list[int]:
-        return self._derived.column("SELECT frame FROM unmatched ORDER BY frame DESC LIMIT ?", most)
-
-    def unqueue(self, key: int) -> None:
-        self._derived.write("DELETE FROM unmatched WHERE frame = ?", key)
-
     def put_features(self, key: int, data: bytes) -> None:
         self._derived.write("REPLACE INTO features VALUES (?, ?)", key, data)
 
-    def features(self, key: int) -> bytes:
+    def drop_features(self, key: int) -> None:
+        self._derived.write("DELETE FROM features WHERE frame = ?", key)
+
+    def features(self, key: int) -> bytes | None:
         return self._derived.value("SELECT data FROM features WHERE frame = ?", key)
 
     def put(self, pair: KeyPair, tie: TiePoints | None) -> None:
         """None records that the pair was tried."""
         self._derived.write("REPLACE INTO ties VALUES (?, ?, NULL, ?)", *pair, tie and tie.to_bytes())
+
+    def forget_failures(self, key: int) -> None:
+        self._derived.write("DELETE FROM ties WHERE (first = ?1 OR second = ?1) AND data IS NULL", key)
+
+    def tried_with(self, key: int) -> set[int]:
+        return set(
+            self._derived.column("SELECT first + second - ?1 FROM ties WHERE first = ?1 OR second = ?1", key)
+        )
+
+    def seams_m(self, pairs: Collection[KeyPair]) -> list[float]:
+        seams_m = (
+            self._derived.value("SELECT seam_m FROM ties WHERE first = ? AND second = ?", *pair)
+            for pair in pairs
+        )
+        return [seam_m for seam_m in seams_m if seam_m is not None]
 
     def was_tried(self, pair: KeyPair) -> bool:
         return bool(self._derived.rows("SELECT 1 FROM ties WHERE first = ? AND second = ?", *pair))
@@ -47,10 +56,10 @@ class TieStore:
         """Redundant frames not among `keys` are left out, but for the few that a SAR frame hangs by."""
         return self._derived.rows(
             f"SELECT first, second, {column} FROM ties"
-            " CROSS JOIN placements AS a ON a.frame = first CROSS JOIN placements AS b ON b.frame = second"
+            " CROSS JOIN poses AS a ON a.frame = first CROSS JOIN poses AS b ON b.frame = second"
             f" WHERE (first {_AMONG} OR second {_AMONG}) AND data IS NOT NULL"
-            f" AND (NOT a.surplus OR first {_AMONG} OR a.sensor != b.sensor)"
-            f" AND (NOT b.surplus OR second {_AMONG})"
+            f" AND (NOT a.redundant OR first {_AMONG} OR a.sensor != b.sensor)"
+            f" AND (NOT b.redundant OR second {_AMONG})"
             " ORDER BY first, second",
             json.dumps(list(keys)),
         )

@@ -1,6 +1,4 @@
-"""One layer's tiles, and those that are stale."""
-
-from collections.abc import Iterable
+"""One layer's tiles."""
 
 from uav_fusion.mapping.plane import Square
 from uav_fusion.mapping.store.derived import Derived
@@ -8,45 +6,41 @@ from uav_fusion.mapping.store.derived import Derived
 EncodedTile = tuple[bytes | None, bytes | None]
 """A tile's mask (None when it is full) and its JPEG (None when it is empty)."""
 
+QUICK = -1
+"""The level of the quick look, whose squares are those of level 0."""
+
+_IS = "layer = ? AND level = ? AND x = ? AND y = ?"
+
 
 class TileStore:
     def __init__(self, derived: Derived, layer: str) -> None:
         self._derived, self._layer = derived, layer
 
     def clear(self) -> None:
-        for table in ("tiles", "stale_tiles"):
-            self._derived.write(f"DELETE FROM {table} WHERE layer = ?", self._layer)
+        self._derived.write("DELETE FROM tiles WHERE layer = ?", self._layer)
 
-    def mark_stale(self, level: int, squares: Iterable[Square]) -> None:
-        rows = [(self._layer, level, x, y) for x, y in squares]
-        self._derived.write_each("INSERT OR IGNORE INTO stale_tiles VALUES (?, ?, ?, ?)", rows)
+    def get(self, level: int, square: Square) -> EncodedTile:
+        rows = self._derived.rows(f"SELECT mask, jpeg FROM tiles WHERE {_IS}", self._layer, level, *square)
+        return rows[0] if rows else (None, None)
 
-    def stale(self, level: int, most: int) -> list[Square]:
-        """Those that have waited longest."""
-        query = "SELECT x, y FROM stale_tiles WHERE layer = ? AND level = ? ORDER BY rowid LIMIT ?"
-        return self._derived.rows(query, self._layer, level, most)
+    def has(self, square: Square) -> bool:
+        """Whether it has been painted."""
+        return bool(self._derived.rows(f"SELECT 1 FROM tiles WHERE {_IS}", self._layer, 0, *square))
 
     def put(self, level: int, square: Square, tile: EncodedTile) -> None:
-        derived, place = self._derived, (self._layer, level, *square)
-        revision = derived.next_revision()
-        derived.write("REPLACE INTO tiles VALUES (?, ?, ?, ?, ?, ?, ?)", *place, revision, *tile)
-        derived.write("DELETE FROM stale_tiles WHERE layer = ? AND level = ? AND x = ? AND y = ?", *place)
-
-    def within(
-        self, level: int, south_west: Square, north_east: Square
-    ) -> list[tuple[int, int, bytes, bytes]]:
-        """The column, row, mask and JPEG of each tile there that holds something."""
-        return self._derived.rows(
-            "SELECT x, y, mask, jpeg FROM tiles WHERE layer = ? AND level = ?"
-            " AND x >= ? AND y >= ? AND x <= ? AND y <= ? AND jpeg IS NOT NULL",
-            *(self._layer, level, *south_west, *north_east),
+        revision = self._derived.next_revision() if level <= 0 else 0
+        self._derived.write(
+            "REPLACE INTO tiles VALUES (?, ?, ?, ?, ?, ?, ?)", self._layer, level, *square, revision, *tile
         )
 
-    def filled(self, level: int) -> list[Square]:
-        query = "SELECT x, y FROM tiles WHERE layer = ? AND level = ? AND jpeg IS NOT NULL"
-        return self._derived.rows(query, self._layer, level)
+    def remove(self, level: int, square: Square) -> None:
+        self._derived.write(f"DELETE FROM tiles WHERE {_IS}", self._layer, level, *square)
+
+    def filled(self, level: int) -> set[Square]:
+        query = "SELECT x >> ?1, y >> ?1 FROM tiles WHERE layer = ?2 AND level <= 0 AND jpeg IS NOT NULL"
+        return set(self._derived.rows(query, level, self._layer))
 
     def changed(self, since: int) -> list[Square]:
         """On the finest level."""
-        query = "SELECT x, y FROM tiles WHERE revision > ? AND +layer = ? AND level = 0"
+        query = "SELECT DISTINCT x, y FROM tiles WHERE revision > ? AND +layer = ? AND +level <= 0"
         return self._derived.rows(query, since, self._layer)

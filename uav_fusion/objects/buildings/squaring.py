@@ -17,7 +17,7 @@ _MOST_POINTS = 400
 _WALL_COST, _SLANT_COST = 2.5, 8.0
 _SNAP_M, _SNAP_RAD = 0.6, math.radians(12)
 _SMALLEST_YARD_M2 = 15.0
-_LEAST_AGREEMENT = 0.7
+_LEAST_AGREEMENT, _PLAINLY = 0.7, 0.15
 
 
 def square_outline(blob: shapely.Polygon, lines: np.ndarray) -> shapely.Polygon:
@@ -30,6 +30,11 @@ def square_outline(blob: shapely.Polygon, lines: np.ndarray) -> shapely.Polygon:
     outer, *inner = (_corners(points @ turn, step_m, turned_lines) @ turn.T for points, step_m in rings)
     if len(outer) >= 3:
         for outline in polygon_parts(shapely.Polygon(outer, [ring for ring in inner if len(ring) >= 3]))[:1]:
+            # Most outlines plainly agree, and an intersection would take longer than all the rest.
+            if not inner and _summed_distance(rings[0][0], outer) * rings[0][1] < _PLAINLY * blob.area > abs(
+                outline.area - blob.area
+            ):
+                return outline
             shared = outline.intersection(blob).area
             if shared >= _LEAST_AGREEMENT * (outline.area + blob.area - shared):
                 return outline
@@ -97,6 +102,21 @@ def _snap(walls: np.ndarray, starts: np.ndarray, ends: np.ndarray, lines: np.nda
 
 
 @kernel
+def _summed_distance(points: np.ndarray, corners: np.ndarray) -> float:
+    """Of the points from the ring through the corners."""
+    total = 0.0
+    for index in range(len(points)):
+        nearest = np.inf
+        for side in range(len(corners)):
+            x, y = points[index, 0] - corners[side, 0], points[index, 1] - corners[side, 1]
+            dx, dy = corners[side - 1, 0] - corners[side, 0], corners[side - 1, 1] - corners[side, 1]
+            along = min(max((x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), 0.0), 1.0)
+            nearest = min(nearest, (x - along * dx) ** 2 + (y - along * dy) ** 2)
+        total += math.sqrt(nearest)
+    return total
+
+
+@kernel
 def fit_walls(points: np.ndarray, wall_cost: float, slant_cost: float) -> tuple[np.ndarray, np.ndarray]:
     """The cheapest chain of walls along the points, and the index of the point at which each ends.
 
@@ -116,6 +136,9 @@ def fit_walls(points: np.ndarray, wall_cost: float, slant_cost: float) -> tuple[
             xx, yy, xy = sxx - sx * sx / n, syy - sy * sy / n, sxy - sx * sy / n
             slanted = (xx + yy) / 2 - math.sqrt((xx - yy) ** 2 / 4 + xy * xy) + slant_cost
             cost = costs[start] + wall_cost + min(xx, yy, slanted)
+            # An earlier start fits no better than its two parts do, so it cannot win back more than a wall.
+            if cost > costs[end] + wall_cost + slant_cost:
+                break
             if cost < costs[end]:
                 nx, ny = (1.0, 0.0) if xx < yy else (0.0, 1.0)
                 if slanted < min(xx, yy):

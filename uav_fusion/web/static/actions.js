@@ -27,6 +27,7 @@ export function bindActions() {
     request("PUT", "paused", { paused: pause.ariaPressed !== "true" }).catch((error) =>
       toast(`Not changed: ${error.message}.`),
     );
+  find("#take-held").onclick = () => request("DELETE", "held").catch((error) => toast(`Not added: ${error.message}.`));
   for (const button of menu.querySelectorAll("button")) {
     button.onclick = () => {
       menu.open = false;

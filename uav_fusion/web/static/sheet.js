@@ -80,11 +80,12 @@ function fillLegend() {
 }
 
 function accuracy(layer) {
-  const { accuracy_m } = mission.totals;
+  const { accuracy_m, accuracy_from, accuracy_notes } = mission.totals;
   return [
     accuracy_m == null
       ? "The accuracy of positions is not known."
-      : `Positions are accurate to about ${length(accuracy_m)} (one standard deviation, estimated), on flat ground.`,
+      : `Positions are accurate to about ${length(accuracy_m)} (estimated RMS), anchored by ${accuracy_from}.`,
+    ...accuracy_notes.map((note) => `Note: ${note}.`),
     `Coordinates are latitude and longitude on WGS 84; the map's centre is ${position(map.getCenter())}.`,
     `Drawn automatically by uav_fusion from ${PICTURES[layer] ?? "pictures"}.`,
     "What is not confirmed may be wrong, and things may be missing.",

@@ -37,9 +37,11 @@ export function showTotals() {
     "Frames on the map": count(totals.frames_placed),
     "Refined by matching": count(totals.frames_matched),
     "Waiting to be placed": count(totals.frames_waiting),
+    "Taken during a pause": count(totals.frames_held || null),
     "Could not be placed": count(totals.frames_refused || null),
     "Pixel size": length(totals.gsd_m),
     "Position accuracy": totals.accuracy_m == null ? null : `about ${length(totals.accuracy_m)}`,
+    "Anchored by": totals.accuracy_from,
     "Seams between frames": length(totals.seam_m),
     Flights: totals.flights.length > 1 ? totals.flights.length : null,
     "Latest frame": utc(totals.flights.at(-1)?.end),
@@ -55,10 +57,17 @@ function setState(level, word, alarm = "") {
   find("#alarm").hidden = !alarm;
 }
 
+const [SHOWN_LAG_S, LATE_S] = [5, 60];
+
 export function showState({ live, paused }) {
+  const { lag_s, frames_held } = mission.totals;
   if (paused)
-    setState("warn", "Paused", "Mapping is paused. New frames are shown, and are not put on the map.");
-  else setState(live ? "ok" : "idle", live ? "Live" : "Recorded");
+    setState("warn", "Paused", "Mapping is paused. New frames are stored, and are not put on the map.");
+  else if (!live) setState("idle", lag_s ? "Not up to date" : "Recorded");
+  else if (lag_s < SHOWN_LAG_S) setState("ok", "Live");
+  else setState(lag_s < LATE_S ? "ok" : "warn", `Live, ${Math.round(lag_s)} s behind`);
+  find("#take-held").hidden = !live || paused || !frames_held;
+  setText(find("#take-held"), `Add ${count(frames_held)} from the pause`);
   Object.assign(find("#pause"), { hidden: !live, ariaPressed: paused });
   setText(find("#pause span"), paused ? "Resume mapping" : "Pause mapping");
   find("#legend-drones").hidden = !live;

@@ -3,7 +3,7 @@
 import ctypes
 import gc
 
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 _libc = ctypes.CDLL(None)
 
@@ -12,6 +12,13 @@ def share_one_heap() -> None:
     """Otherwise each thread started from now on has a heap of its own, and each keeps its own peak."""
     if mallopt := getattr(_libc, "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)
+
+
+def keep_memory_in_hand() -> None:
+    """For a process whose every job needs the same few large arrays, which the system is slow to give."""
+    if mallopt := getattr(_libc, "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
 
 
 def give_back_memory() -> None:

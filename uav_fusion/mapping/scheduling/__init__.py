@@ -1,0 +1,1 @@
+"""Which job to do next, and on which worker."""
