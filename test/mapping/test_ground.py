@@ -304,3 +304,13 @@ def test_an_oblique_view_downhill_stays_short_of_the_horizon(mission):
         frame = replace(level, pose=pose, ground=np.array([0, *slopes, 0]))
         assert frame.is_sane
         assert frame.pixels_of(frame.to_ground(pixels)) == pytest.approx(pixels, abs=0.01)
+
+
+def test_an_altitude_that_drifts_does_not_tilt_flat_ground(mission):
+    def drifting(view):
+        east_m = SUBURB.plane.to_metres((view.pose.lon, view.pose.lat))[0, 0]
+        return view.with_pose(altitude_m=400 + 0.3 * east_m, told=frozenset({"position"}))
+
+    add(mission, survey(surface=FLAT, retell=drifting))
+    mission.finish()
+    assert np.abs([frame.ground[1:3] for frame in mission.store.poses.on_map()]).max() < 0.03

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_fusion.mapping.adjustment.block import Block
-from uav_fusion.mapping.pose_prior import UNKNOWN
+from uav_fusion.mapping.pose_prior import RTK_BELOW_M, UNKNOWN
 from uav_fusion.mapping.projection import UP
 
 # A take-off that seems to lie this far outside the DEM's heights shows that the two have different datums.
@@ -35,6 +35,8 @@ def first_heights(
     up_m = np.where(fixed, block.poses[:, UP], above_m + ground_m * block.is_camera)
     readings = np.column_stack([block.prior[:, UP], block.altitudes_m])
     is_read = np.column_stack([block.sigmas[:, UP], block.altitude_sigmas_m]) < UNKNOWN
+    # With no barometer, an altitude that drifts looks like a slope, and a map that starts tilted stays so.
+    may_drift = np.outer(~is_read[:, 0] & (block.altitude_sigmas_m >= RTK_BELOW_M), (False, True))
     biases_m = np.zeros((block.sorties.max() + 1, 2))
     for sortie in np.unique(block.sorties[block.is_camera]):
         own = block.sorties == sortie
@@ -51,6 +53,7 @@ def first_heights(
             read_m = readings[:, kind] - biases_m[sortie, kind]
             # A reading that is far from what the pictures say is left to the adjustment to disbelieve.
             is_near = ~is_tied | (np.abs(read_m - ground_m - above_m) < 0.6 * above_m)
+            is_near &= ~(is_tied & may_drift[:, kind])
             chosen = own & block.free & is_read[:, kind] & is_near & (read_m > ground_m + 1)
             up_m[chosen] = read_m[chosen]
     return Heights(up_m, np.where(is_tied & block.free & block.is_camera, up_m - above_m, ground_m), biases_m)

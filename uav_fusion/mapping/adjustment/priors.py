@@ -65,7 +65,8 @@ class Priors:
             lag = [(bias[:, LAG], -block.velocities[:, axis])] if axis < UP else []
             has_bias = block.is_camera if axis >= UP and axis != YAW else 1
             fit.add([(pose[:, axis], 1), (bias[:, axis], has_bias), *lag], measured[:, axis], sigmas[:, axis])
-        fit.add([(pose[:, UP], 1), (bias[:, ALTITUDE], 1)], block.altitudes_m, block.altitude_sigmas_m)
+        altitude_sigmas_m = _doubt_drifting_altitudes(block, values[pose[:, UP]])
+        fit.add([(pose[:, UP], 1), (bias[:, ALTITUDE], 1)], block.altitudes_m, altitude_sigmas_m)
         # With no reading at all, a drone is taken to fly about level.
         unread = np.minimum(block.sigmas[:, UP], block.altitude_sigmas_m) == UNKNOWN
         fit.add([(pose[unread, UP], 1), (bias[unread, ALTITUDE], 1)], 0, _LEVEL_FLIGHT_M)
@@ -100,6 +101,18 @@ class Priors:
         position[:], shares[: 2 * self._count] = position.sum(axis=0), 0.5
         excess = 1 + squares / CAUCHY_SCALE**2
         return CAUCHY_SCALE**2 * float(shares @ np.log(excess)), residuals, 1 / excess
+
+
+def _doubt_drifting_altitudes(block: Block, up_m: np.ndarray) -> np.ndarray:
+    """An altitude that drifts would tilt the map. Its errors are not independent, so they count as one."""
+    sigmas_m = block.altitude_sigmas_m.copy()
+    for sortie in np.unique(block.sorties):
+        own = (block.sorties == sortie) & (sigmas_m < UNKNOWN)
+        if len(misses_m := (up_m - block.altitudes_m)[own & block.is_tied]) > 2:
+            spread_m = 1.48 * np.median(np.abs(misses_m - np.median(misses_m)))
+            if spread_m > np.median(sigmas_m[own]) >= RTK_BELOW_M:
+                sigmas_m[own] = spread_m * np.sqrt(len(misses_m))
+    return sigmas_m
 
 
 def _learn_gps_noise(block: Block, poses: np.ndarray, biases: np.ndarray, sigmas: np.ndarray) -> None:
