@@ -20,7 +20,7 @@ import shapely
 from hosts import Conditions, Network
 
 from uav_fusion.geo import LocalFrame
-from uav_fusion.mapping import read_mission
+from uav_fusion.mapping import Mission
 
 DRONES = ["drone1", "drone2"]
 # Of the simulation's own time, in which a lap takes 40 s.
@@ -141,7 +141,7 @@ def run(trial: Trial, folder: Path, flown_s: float = FLOWN_S) -> Outcome:
     ]
     peak = max(np.convolve(each, np.ones(WINDOW_S) / WINDOW_S).max() for each in kbit)
 
-    with read_mission(folder / "mission") as mission:
+    with Mission(folder / "mission") as mission:
         mission.finish()
         totals, features = mission.totals(), mission.elements(classes=["building"])["features"]
         keyframes = mission.counts()["keyframes"]

@@ -50,7 +50,7 @@ def _accuracy(store: Store) -> dict[str, Any]:
     ):
         notes.append(f"{count - matched} of {count} frames match no other; fly with more overlap")
     if (relief_m := float(np.median(reliefs_m))) > max(_POOR_RELIEF_M, np.median(errors_m) / 2):
-        notes.append(f"unmeasured relief may move things by {relief_m:.0f} m; give a DEM, or more overlap")
+        notes.append(f"relief may move things by {relief_m:.0f} m; give a DEM, or more overlap")
     return {
         "accuracy_m": float(f"{np.median(errors_m):.2g}"),
         "accuracy_from": anchor,

@@ -14,7 +14,7 @@ _FIT_PX, _SIGMA_PX = 1.5, 0.5
 # As shares of the side: how far from one plane most of the ground lies, and how far any of it may.
 _ROUGH, _PARALLAX = 0.012, 0.08
 _FLAT_SHARE = 0.9
-_FEWEST, _MOST, _MOST_REGISTERED = 12, 96, 24
+_FEWEST, _MOST, _MOST_REGISTERED = 12, 128, 24
 
 
 def match_features(first: Features, second: Features, *, moved: bool) -> TiePoints | None:
