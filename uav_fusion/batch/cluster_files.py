@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from tqdm import tqdm
 
 from uav_fusion.clustering import cluster
 from uav_fusion.imaging.arrays import to_uint8
@@ -14,6 +13,7 @@ from uav_fusion.imaging.files import read_image, write_image
 from uav_fusion.imaging.resizing import resize, shrink_to
 from uav_fusion.imaging.sar import sar_to_uint8
 from uav_fusion.imaging.sensors import guess_sensor
+from uav_fusion.runtime.progress_bar import progress_bar
 from uav_fusion.settings.fusion import ClusterSettings
 
 FORMAT_VERSION = 1
@@ -39,7 +39,7 @@ def write_partitions(
     out.mkdir(parents=True, exist_ok=True)
     counts = sorted(drawn | set(range(1, _PLOTTED + 1)))
     sigmas: dict[str, list[float]] = {name: [] for name in _TITLES}
-    with tqdm(total=len(counts) * len(_TITLES), unit="partition", leave=False, disable=None) as bar:
+    with progress_bar("drawing partitions", total=len(counts) * len(_TITLES)) as bar:
         for name, options in (("clusters", settings.as_options()), ("segments", {"superpixels": 1})):
             series = cluster(picture, **options)
             for count in counts:

@@ -6,7 +6,6 @@ from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from uav_fusion.errors import InputError
 from uav_fusion.fusion import Fusion, fuse
@@ -17,6 +16,7 @@ from uav_fusion.imaging.resizing import size_of
 from uav_fusion.imaging.sar import infer_scale
 from uav_fusion.imaging.sensors import SENSORS, guess_sensor, one_channel_if_grey
 from uav_fusion.registration import Prior
+from uav_fusion.runtime.progress_bar import progress_bar
 from uav_fusion.settings.fusion import FuseSettings
 
 FORMAT_VERSION = 1
@@ -44,7 +44,7 @@ class FuseFiles:
         if {path.resolve() for path in self._paths} & {path.resolve() for path in results}:
             raise InputError(f"the results in {out} would replace an input; choose another folder")
         out.mkdir(parents=True, exist_ok=True)
-        with tqdm(total=len(others), desc="registering", unit="image", leave=False, disable=None) as bar:
+        with progress_bar("registering", total=len(others)) as bar:
             fusion = fuse(
                 reference.pixels,
                 [file.pixels for file in others],

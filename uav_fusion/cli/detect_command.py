@@ -35,6 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from uav_fusion.batch.detect_files import DetectJob, detect_files
+    from uav_fusion.runtime.progress_bar import progress_bar
 
     if args.max_lines < 0:
         raise InputError(f"--max-lines must be 0 or more, not {args.max_lines}")
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     job = DetectJob(checked_gsd_m(args.gsd), args.kind, args.sar_scale, objects, lines, args.max_lines)
     status, noted, count = 0, set[str](), len(args.images)
     results = detect_files(args.images, args.out, job)
-    for result in tqdm(results, total=count, unit="image", leave=False, disable=count == 1 or None):
+    for result in progress_bar("searching images", results, count, quiet=count == 1):
         if isinstance(result, InputError):
             tqdm.write(f"uav-fusion: {result}", sys.stderr)
             status = BAD_INPUT

@@ -1,4 +1,4 @@
-"""Show a long command's progress."""
+"""Show the progress of a command's stages."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,15 +8,14 @@ from uav_fusion.workers import WorkerPool, core_count
 
 @contextmanager
 def pool_with_progress() -> Iterator[WorkerPool]:
-    """A pool of every core, with one bar on a terminal that starts again at each stage."""
-    from tqdm import tqdm
+    """A pool of every core, with one bar that starts again at each stage."""
+    from uav_fusion.runtime.progress_bar import progress_bar
 
-    with tqdm(leave=False, disable=None, unit="") as bar:
+    with progress_bar("starting") as bar:
 
         def show(stage: str, done: int, total: int | None) -> None:
             if done == 1:
-                bar.set_description(stage, refresh=False)
-                bar.total = total
+                bar.desc, bar.total = stage, total
                 bar.reset()
             bar.update()
 

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from uav_fusion.errors import InputError
 from uav_fusion.evaluation.methods import checked_methods, comparisons
 from uav_fusion.evaluation.picture import Panels, sheet
@@ -16,6 +14,7 @@ from uav_fusion.imaging.files import write_image
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.inputs.pixel_size import stated_gsd_m
 from uav_fusion.objects.search import ObjectSearch
+from uav_fusion.runtime.progress_bar import progress_bar
 from uav_fusion.settings.evaluation import EvaluationSettings
 from uav_fusion.settings.objects import ObjectSettings
 
@@ -38,7 +37,7 @@ def evaluate_files(
     out.mkdir(parents=True, exist_ok=True)
 
     report, panels = EvaluationReport(settings), {}
-    for path, mask_path in tqdm(pairs.items(), "scoring", unit="image", leave=False, disable=None):
+    for path, mask_path in progress_bar("scoring", pairs.items()):
         sample = replace(read_sample(path, mask_path), gsd_m=gsds_m[path])
         if path in shown:
             panels[path] = Panels(sample)
@@ -57,7 +56,7 @@ def _check_samples(
 ) -> tuple[dict[Path, float | None], list[Path]]:
     """The pixel sizes, and the images to show. All pairs are read, so a bad one stops the run early."""
     gsds_m, with_objects, any_background = {}, [], False
-    for path, mask_path in tqdm(pairs.items(), "checking", unit="image", leave=False, disable=None):
+    for path, mask_path in progress_bar("checking", pairs.items()):
         sample = read_sample(path, mask_path)
         gsds_m[path] = (
             given_gsd_m

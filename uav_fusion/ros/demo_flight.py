@@ -1,14 +1,12 @@
 """Fly simulated drones for real nodes, and note what comes out on /ground_station."""
 
 import itertools
-import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import String
-from tqdm import tqdm
 
 from uav_fusion.batch.demo_report import FlightLog
 from uav_fusion.messages.match import Match
@@ -17,6 +15,7 @@ from uav_fusion.ros.lifetime import StopFlag
 from uav_fusion.ros.listener import qos
 from uav_fusion.ros.processes import NodeProcesses
 from uav_fusion.ros.simulated_drone import SimulatedDrone
+from uav_fusion.runtime.progress_bar import progress_bar
 from uav_fusion.settings.config_file import NodePlan
 from uav_fusion.simulation import Drone
 
@@ -56,9 +55,7 @@ class DemoFlight:
     def fly(self, seconds: float, rate_hz: float) -> None:
         """Fly for `seconds`, or for ever if 0, then wait for the last results."""
         self.log.start_ns, start_s = time.time_ns(), time.monotonic()
-        with tqdm(
-            total=seconds or None, bar_format="flying {bar:30} {elapsed}", disable=None, file=sys.stderr
-        ) as bar:
+        with progress_bar("seconds flown", total=seconds or None) as bar:
             for step in itertools.count():
                 flown_s = round(step / rate_hz, 3)
                 self._spin_to(start_s + flown_s)
@@ -69,7 +66,7 @@ class DemoFlight:
                     for drone in self._drones.values():
                         drone.publish(flown_s, self.log.start_ns + round(flown_s * 1e9))
                     self.log.times_s.append(flown_s)
-                bar.update(flown_s - bar.n)
+                bar.update(int(flown_s) - bar.n)
         self._heard_at_s = time.monotonic()
         self._spin_until(lambda: time.monotonic() > self._heard_at_s + _QUIET_S)
 

@@ -5,12 +5,11 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from tqdm import tqdm
-
 from uav_fusion.errors import InputError
 from uav_fusion.inputs.bag_frames import IMAGE_TOPIC
 from uav_fusion.inputs.bags import Bag
 from uav_fusion.ros.lifetime import StopFlag, ros_context
+from uav_fusion.runtime.progress_bar import progress_bar
 
 # A subscriber is counted a moment before it can hear, and the others may be just behind it.
 _SETTLE_S = 1.0
@@ -30,9 +29,7 @@ def play(bag: Bag, names: Mapping[str, str], rate: float, wait_s: float, stop: S
         _await_listeners([publishers[topic] for topic in images], wait_s, stop)
 
         start: tuple[float, int] | None = None
-        for record in tqdm(
-            bag.records(publishers), total=bag.count(publishers), unit=" messages", disable=None
-        ):
+        for record in progress_bar("playing messages", bag.records(publishers), bag.count(publishers)):
             start = start or (time.monotonic(), record.time_ns)
             if stop.sleep(start[0] + (record.time_ns - start[1]) / 1e9 / rate - time.monotonic()):
                 break

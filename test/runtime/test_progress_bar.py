@@ -1,0 +1,29 @@
+import sys
+
+from uav_fusion.cli.progress import pool_with_progress
+from uav_fusion.runtime import progress_bar as module
+from uav_fusion.runtime.progress_bar import progress_bar
+
+
+def test_a_log_gets_plain_lines_that_name_the_stage(monkeypatch, capsys):
+    monkeypatch.setattr(module, "LOG_EVERY_S", 0)
+    with pool_with_progress() as pool:
+        assert list(pool.map("reading", abs, [-1, -2, -3])) == [1, 2, 3]
+    with progress_bar("scoring", total=40) as bar:
+        bar.update(12)
+        bar.refresh()
+    log = capsys.readouterr().err
+    assert "\nreading: 0 of 3, in 00:00\n" in log and log.endswith("\nscoring: 12 of 40, in 00:00\n")
+    assert log.replace("\n", "").isprintable()
+
+
+def test_a_short_command_leaves_nothing_in_a_log(capsys):
+    assert sum(progress_bar("adding", range(1000))) == 499_500
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_terminal_gets_one_bar_that_is_drawn_over(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    list(progress_bar("adding", range(5)))
+    shown = capsys.readouterr().err
+    assert shown.startswith("\radding:   0%|") and "\n" not in shown
