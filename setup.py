@@ -20,7 +20,15 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["uav_fusion", "uav_fusion.*"]),
-    package_data={"uav_fusion": ["py.typed", "ros/*.xml", "objects/*.onnx", "web/static/*"]},
+    package_data={
+        "uav_fusion": [
+            "py.typed",
+            "ros/*.xml",
+            "objects/*.onnx",
+            "web/static/*",
+            "mapping/exports/templates/*",
+        ]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/uav_fusion"]),
         ("share/uav_fusion", ["package.xml"]),

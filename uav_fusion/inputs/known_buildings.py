@@ -1,15 +1,14 @@
 """Read a GIS file of buildings that are known already, such as OpenStreetMap's."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import Transformer
 
 from uav_fusion.elements import Element
 from uav_fusion.errors import InputError
+from uav_fusion.inputs.gis_layers import field_text, in_lonlat, reading_layers
 
 MAX_BYTES, MAX_FEATURES = 100 * 2**20, 100_000
 
@@ -25,15 +24,11 @@ def read_known_buildings(path: Path) -> list[Element]:
         raise InputError(f"the known buildings {path} are not a file")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB; cut it to the area that is flown")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL remarks on rings that it then closes, and the like.
-            layer = _layer(path, [name for name, kind in pyogrio.list_layers(path) if kind])
-            about, numbers, wkbs, columns = pyogrio.raw.read(
-                path, layer=layer, force_2d=True, return_fids=True, max_features=MAX_FEATURES + 1
-            )
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
-        raise InputError(f"{path} cannot be read as a GIS file: {str(error).partition(';')[0]}") from error
+    with reading_layers(str(path)):
+        layer = _layer(path, [name for name, kind in pyogrio.list_layers(path) if kind])
+        about, numbers, wkbs, columns = pyogrio.raw.read(
+            path, layer=layer, force_2d=True, return_fids=True, max_features=MAX_FEATURES + 1
+        )
     if len(numbers) > MAX_FEATURES:
         raise InputError(f"{path} has over {MAX_FEATURES:,} features; cut it to the area that is flown")
     fields = {name.lower(): column for name, column in zip(about["fields"], columns, strict=True)}
@@ -47,7 +42,7 @@ def read_known_buildings(path: Path) -> list[Element]:
     if not chosen.any():
         raise InputError(f"{path} holds no polygons; known buildings are their outlines, not points or lines")
     outlines = shapely.make_valid(
-        _in_lonlat(path, shapes[chosen], about["crs"]), method="structure", keep_collapsed=False
+        in_lonlat(str(path), shapes[chosen], about["crs"]), method="structure", keep_collapsed=False
     )
     return [
         Element(outline, "known_building", 1, _properties(fields, index, numbers[index]))
@@ -65,27 +60,9 @@ def _layer(path: Path, layers: list[str]) -> str:
     )
 
 
-def _in_lonlat(path: Path, shapes: np.ndarray, crs: str | None) -> np.ndarray:
-    if not crs:
-        raise InputError(f"{path} does not say which coordinate system it is in; a shapefile needs its .prj")
-    transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
-    if not (np.abs(shapely.get_coordinates(shapes)) <= (180, 90)).all():
-        raise InputError(
-            f"{path} has coordinates that are not on the Earth in {crs[:40]}; longitude comes first"
-        )
-    return shapes
-
-
 def _properties(fields: dict[str, np.ndarray], index: int, number: int) -> dict[str, Any]:
     def text(*names: str) -> str:
-        values = (fields[name][index] for name in names if name in fields)
-        # A column of whole numbers with gaps comes as floats.
-        texts = (
-            f"{value:.0f}" if isinstance(value, float) else str(value)
-            for value in values
-            if value is not None and value == value
-        )
+        texts = (field_text(fields[name][index]) for name in names if name in fields)
         return next(filter(None, texts), "")
 
     return {"known_id": text(*_ID_FIELDS) or str(number)} | ({"name": name} if (name := text("name")) else {})

@@ -3,7 +3,10 @@
 Other packages use only what is named here and in `exports`.
 """
 
+from uav_fusion.mapping.best_frames import find_best_frames, frame_crop, frame_picture
 from uav_fusion.mapping.combining import MissionImport
+from uav_fusion.mapping.coverage import Coverage, CoverageTracker
+from uav_fusion.mapping.layers import MissionLayers
 from uav_fusion.mapping.mission import Mission, read_mission, refuse_if_being_mapped
 from uav_fusion.mapping.pose_prior import why_unmappable
 from uav_fusion.mapping.reader import MissionReader
@@ -14,11 +17,17 @@ from uav_fusion.mapping.store.records import FILE_NAME
 __all__ = [
     "FILE_NAME",
     "TOO_FAR",
+    "Coverage",
+    "CoverageTracker",
     "Mission",
     "MissionImport",
+    "MissionLayers",
     "MissionReader",
     "Review",
     "attach_reviews",
+    "find_best_frames",
+    "frame_crop",
+    "frame_picture",
     "read_mission",
     "refuse_if_being_mapped",
     "why_unmappable",
