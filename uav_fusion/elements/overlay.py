@@ -19,9 +19,9 @@ COLOURS = {
     "built_up": (255, 140, 30),
     "building_appeared": (0, 225, 255),
     "building_destroyed": (255, 45, 45),
-    "building_flooded": (255, 60, 160),
-    "road_covered": (255, 214, 10),
-    "area_changed": (180, 120, 255),
+    "building_flooded": (51, 85, 255),
+    "road_covered": (255, 122, 26),
+    "area_changed": (192, 140, 255),
     "flooded": (0, 255, 200),
     "standing": (110, 255, 90),
     "destroyed": (255, 45, 45),
@@ -29,6 +29,9 @@ COLOURS = {
 }
 _OTHER_COLOUR = (0, 255, 140)
 _LINE_OPACITY = 0.65
+# Open ground is tinted, to show which side of its outline is meant. A roof never is.
+_TINTED, _TINT = ("water", "flooded", "area_changed", "built_up"), 0.2
+_SMALL_PX = 25
 _FRACTION_BITS = 4
 _SMOOTH = (cv2.LINE_AA, _FRACTION_BITS)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
@@ -48,14 +51,17 @@ def draw_elements(picture: np.ndarray, elements: Sequence[Element], scale: float
     canvas = cv2.addWeighted(faint, _LINE_OPACITY, canvas, 1 - _LINE_OPACITY, 0)
     faint = canvas.copy()
     for element in objects:
-        if element.shape.area:
+        if _name(element) in _TINTED:
             cv2.fillPoly(faint, _paths([element.shape.boundary], scale), _colour(element), *_SMOOTH)
-    canvas = cv2.addWeighted(faint, 0.3, canvas, 0.7, 0)
+    canvas = cv2.addWeighted(faint, _TINT, canvas, 1 - _TINT, 0)
     for element in objects:
-        shape, width_px = element.shape, pen_px if element.shape.area else pen_px + 1
-        parts = [shape.boundary] if shape.area else [shape]
-        if element.properties.get("observed") is False:
-            parts = _dashes(shape, 4 * width_px / scale)
+        parts, width_px = [element.shape], pen_px
+        if element.shape.area:
+            # Just outside, so that even a roof of a few pixels shows.
+            width_px = 1 if element.shape.area * scale**2 < _SMALL_PX**2 else pen_px
+            parts = [element.shape.buffer(width_px / scale, join_style="mitre", mitre_limit=2).boundary]
+        elif element.properties.get("observed") is False:
+            parts = _dashes(element.shape, 5 * width_px / scale)
         cv2.polylines(canvas, _paths(parts, scale), False, _colour(element), width_px, *_SMOOTH)
     return canvas
 
@@ -78,8 +84,12 @@ def look_of(properties: Mapping[str, Any]) -> str:
     return properties.get("kind") or properties.get("status") or ""
 
 
+def _name(element: Element) -> str:
+    return look_of(element.properties) or element.class_name
+
+
 def _colour(element: Element) -> tuple[int, int, int]:
-    return COLOURS.get(look_of(element.properties) or element.class_name, _OTHER_COLOUR)
+    return COLOURS.get(_name(element), _OTHER_COLOUR)
 
 
 def _paths(shapes: Sequence[BaseGeometry], scale: float) -> list[np.ndarray]:
