@@ -6,6 +6,7 @@ Other packages use only what is named here and in `exports`.
 from uav_fusion.mapping.best_frames import find_best_frames, frame_crop, frame_picture
 from uav_fusion.mapping.combining import MissionImport
 from uav_fusion.mapping.coverage import Coverage, CoverageTracker
+from uav_fusion.mapping.findings import Finding
 from uav_fusion.mapping.layers import MissionLayers
 from uav_fusion.mapping.mission import Mission, read_mission, refuse_if_being_mapped
 from uav_fusion.mapping.pose_prior import why_unmappable
@@ -19,6 +20,7 @@ __all__ = [
     "TOO_FAR",
     "Coverage",
     "CoverageTracker",
+    "Finding",
     "Mission",
     "MissionImport",
     "MissionLayers",

@@ -1,4 +1,4 @@
-"""Take one mission into another: its records, its control points and its reviews."""
+"""Take one mission into another: its records, its control points, its reviews and its findings' numbers."""
 
 import re
 from dataclasses import replace
@@ -60,16 +60,24 @@ class MissionImport:
         if (known_buildings := source.store.known.all()) and not target.store.known.count():
             target.store.known.replace(known_buildings)
         self._reviews = [(review, _pixel_of(source, review)) for review in source.reviews.all()]
+        self._numbers = list(source.store.numbers.all().values())
 
     def lay_reviews(self) -> None:
-        store = self._target.store
+        """Its findings keep their numbers, but for those that the joint mission has given out already."""
+        store, ids = self._target.store, {}
         for review, seen in self._reviews:
             frame = seen and store.poses.get(store.records.key_of(str(seen[0])) or 0)
             lon, lat = review.lon, review.lat
             if seen and frame and frame.shown:
                 lon, lat = store.derived.plane.to_lonlat(store.surface.drape(frame).to_ground(seen[1]))[0]
             # The element's id means nothing here, and no element has the id 0.
-            store.reviews.adopt(replace(review, lon=lon, lat=lat, element=review.element and 0))
+            ids[review.id] = store.reviews.adopt(
+                replace(review, lon=lon, lat=lat, element=review.element and 0)
+            )
+        own = store.numbers.all()
+        numbered = {each.review for each in own.values()} - {None}
+        theirs = [replace(each, review=ids.get(each.review or 0), element=None) for each in self._numbers]
+        store.numbers.put([each for each in theirs if each.number not in own and each.review not in numbered])
 
 
 def _pixel_of(source: MissionReader, review: Review) -> tuple[FrameId, np.ndarray] | None:

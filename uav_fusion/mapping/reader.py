@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,10 @@ from uav_fusion.errors import InputError
 from uav_fusion.geo import corner_pixels
 from uav_fusion.geo.homography import transform_points
 from uav_fusion.imaging.sensors import SENSORS
+from uav_fusion.mapping.before_after import Sight, before_and_after
+from uav_fusion.mapping.findings import CHANGE_CLASSES, Finding
+from uav_fusion.mapping.numbering import Register, Registrar
+from uav_fusion.mapping.ortho.flight_pictures import FlightPictures
 from uav_fusion.mapping.ortho.fused_layer import fused_picture
 from uav_fusion.mapping.ortho.mosaic import Mosaic
 from uav_fusion.mapping.ortho.web_tiles import mercator_tile
@@ -39,6 +44,7 @@ class MissionReader:
         self.folder, self.store, self.reviews = folder, store, store.reviews
         self.mosaics = {sensor: Mosaic(sensor, store) for sensor in SENSORS}
         self._totals: tuple[int, float, dict[str, Any]] = (-1, 0, {})
+        self._registrar, self._flight_pictures = Registrar(store), FlightPictures(store)
 
     def counts(self) -> dict[str, int]:
         """What is stored, placed or not."""
@@ -108,9 +114,37 @@ class MissionReader:
         return collection | {"features": features}
 
     def reviewed_elements(self) -> dict[str, Any]:
-        """All the elements with their reviews, and then the marks."""
-        collection = self.elements()
-        return collection | {"features": apply_reviews(self.reviews.all(), collection["features"])}
+        """All the elements with their reviews, and then the marks. A `finding` has its number."""
+        collection, register = self.elements(), self.register()
+        features = apply_reviews(register.reviews, collection["features"])
+        numbers = {each.element or -(each.review or 0): each.number for each in register.findings}
+        for feature in features:
+            if feature["id"] in numbers:
+                feature["properties"]["finding"] = numbers[feature["id"]]
+        return collection | {"features": features}
+
+    def findings(self) -> list[Finding]:
+        """By number. A finding gets its number when it is first read, and keeps it for good."""
+        return list(self.register().findings)
+
+    def register(self) -> Register:
+        """The findings, with the reviews that they come from."""
+        return self._registrar.current()
+
+    def before_and_after(self, element: int) -> list[Sight]:
+        """Of a change or a known building. Empty unless two flights, or one and the archive, show it."""
+        for feature in self.elements(0, CHANGE_CLASSES)["features"]:
+            if feature["id"] == element:
+                return before_and_after(self.store, self._flight_pictures, feature)
+        return []
+
+    def flight_layers(self) -> list[tuple[str, str]]:
+        """Each flight's name with each sensor that it has pictures from. The archive is first."""
+        pictured = self.store.poses.pictured()
+        flights = self.store.records.flights()
+        return [
+            (each.name, sensor) for each in flights for sensor in SENSORS if (each.key, sensor) in pictured
+        ]
 
     def frames(self, since: int = 0) -> dict[str, Any]:
         """A FeatureCollection of the footprints that changed after revision `since`."""
@@ -154,8 +188,13 @@ class MissionReader:
         look = BlendSettings(fact("product", "layers"), sar_weight, despeckle=bool(fact("despeckle", False)))
         return fused_picture(self.mosaics["optical"], self.mosaics["sar"], to_metres, size, look)
 
-    def tile(self, layer: str, z: int, x: int, y: int, sar_weight: float = 0.5) -> np.ndarray | None:
-        """A Web Mercator XYZ tile, 256×256 RGBA, or None where there is nothing."""
+    def tile(
+        self, layer: str, z: int, x: int, y: int, sar_weight: float = 0.5, flight: str = ""
+    ) -> np.ndarray | None:
+        """A Web Mercator XYZ tile, 256×256 RGBA, or None where there is nothing.
+
+        With the name of a `flight`, it shows only what that one's `optical` or `sar` frames saw.
+        """
         if layer not in LAYERS:
             raise InputError(f"the layer must be one of {', '.join(LAYERS)}, not {layer[:40]!r}")
         if not (
@@ -165,6 +204,12 @@ class MissionReader:
             and (bounds := self.store.poses.outer_bounds())
         ):
             return None
+        if flight:
+            keys = {each.name: each.key for each in self.store.records.flights()}
+            if flight not in keys or layer not in SENSORS:
+                raise InputError(f"no flight named {flight[:40]!r} has the layer {layer}")
+            read_flight = partial(self._flight_pictures.read, keys[flight], layer)
+            return mercator_tile(read_flight, self.plane, bounds, z, x, y)
 
         def read(to_metres: np.ndarray, size: tuple[int, int]) -> np.ndarray:
             corners = transform_points(to_metres, corner_pixels(size))

@@ -13,20 +13,22 @@ import numpy as np
 import shapely
 from shapely.geometry import shape
 
-from uav_fusion.elements.geojson import Feature
+from uav_fusion.elements.geojson import Feature, Projection
 from uav_fusion.geo.local_frame import METRES_PER_DEGREE
 
 MARK = "mark"
 
-
 # How far from a review's place its own element may move, and how near any other must be to inherit it.
-_OWN_REACH_M = 10.0
+OWN_REACH_M = 10.0
 _OTHER_REACH_M = 1.0
 
 
 @dataclass(frozen=True)
 class Review:
-    """`element` is the id that it had when it was reviewed, and None for a mark."""
+    """`element` is the id that it had when it was reviewed, and None for a mark.
+
+    A mark that is a line or an area has a `drawing`: its `geometry`, and its size as `properties`.
+    """
 
     id: int
     class_name: str
@@ -36,6 +38,27 @@ class Review:
     verdict: str
     note: str
     time: str | None
+    drawing: dict[str, Any] | None = None
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        return (
+            self.drawing["geometry"]
+            if self.drawing
+            else {"type": "Point", "coordinates": [self.lon, self.lat]}
+        )
+
+
+def middle_of(outline: shapely.Geometry) -> tuple[float, float]:
+    """A point on it. A line's ends and corners are shared with its neighbours; its middle is not."""
+    point = outline.representative_point() if outline.area else outline.interpolate(0.5, normalized=True)
+    return round(point.x, 7), round(point.y, 7)
+
+
+def metres_around(lon: float, lat: float) -> Projection:
+    """From degrees, well enough to tell what is near."""
+    scale = METRES_PER_DEGREE * np.array([math.cos(math.radians(lat)), 1])
+    return lambda lonlat: ((lonlat - (lon, lat) + 180) % 360 - 180) * scale
 
 
 def apply_reviews(reviews: Sequence[Review], features: Sequence[Feature]) -> list[Feature]:
@@ -65,7 +88,7 @@ def attach_reviews(reviews: Sequence[Review], features: Sequence[Feature]) -> di
         if not candidates or _distances_m(review, candidates)[0] > _OTHER_REACH_M:
             candidates = [f for f in features if f["properties"]["class"] == review.class_name]
         for feature, distance_m in zip(candidates, _distances_m(review, candidates), strict=True):
-            share = distance_m / (_OWN_REACH_M if feature is own else _OTHER_REACH_M)
+            share = distance_m / (OWN_REACH_M if feature is own else _OTHER_REACH_M)
             if share <= 1:
                 claims.append((share, feature is not own, -review.id, feature["id"]))
     found: dict[int, Feature] = {}
@@ -77,15 +100,11 @@ def attach_reviews(reviews: Sequence[Review], features: Sequence[Feature]) -> di
 
 def _distances_m(review: Review, features: Sequence[Feature]) -> np.ndarray:
     """Infinite for a feature that plainly lies elsewhere, which spares building its shape."""
-    scale = METRES_PER_DEGREE * np.array([math.cos(math.radians(review.lat)), 1])
-
-    def to_metres(lonlat: np.ndarray) -> np.ndarray:
-        return ((lonlat - (review.lon, review.lat) + 180) % 360 - 180) * scale
-
+    to_metres = metres_around(review.lon, review.lat)
     distances_m = np.full(len(features), np.inf)
     for index, feature in enumerate(features):
         latitudes = _latitudes(feature["geometry"]["coordinates"])
-        if max(min(latitudes) - review.lat, review.lat - max(latitudes)) * METRES_PER_DEGREE <= _OWN_REACH_M:
+        if max(min(latitudes) - review.lat, review.lat - max(latitudes)) * METRES_PER_DEGREE <= OWN_REACH_M:
             outline = shapely.transform(shape(feature["geometry"]), to_metres)
             distances_m[index] = outline.distance(shapely.Point(0, 0))
     return distances_m
@@ -104,9 +123,10 @@ def _properties(review: Review) -> dict[str, Any]:
 
 def _mark(review: Review) -> Feature:
     about = {} if review.class_name == MARK else {"about": review.class_name}
+    about |= review.drawing["properties"] if review.drawing else {}
     return {
         "type": "Feature",
         "id": -review.id,
-        "geometry": {"type": "Point", "coordinates": [review.lon, review.lat]},
+        "geometry": review.geometry,
         "properties": {"id": -review.id, "class": MARK, "confidence": 1.0, **about, **_properties(review)},
     }

@@ -28,6 +28,7 @@ _PING_S = 30
 _MAX_PAGES = 32
 _MAX_ZOOM = 24
 _CHUNK_BYTES = 2**18
+_MAX_REQUEST_BYTES = 16_384
 
 _log = logging.getLogger(__name__)
 
@@ -196,6 +197,8 @@ def _opinion(given: dict[str, Any]) -> tuple[Any, Any]:
 
 
 async def _members(request: web.Request) -> dict[str, Any]:
+    if (size := request.content_length or len(await request.read())) > _MAX_REQUEST_BYTES:
+        raise web.HTTPRequestEntityTooLarge(_MAX_REQUEST_BYTES, size)
     try:
         members = json.loads(await request.read())
     except (ValueError, RecursionError):

@@ -153,6 +153,12 @@ class PoseStore:
             [flight.key for flight in self._records.flights() if flight.key in found] if found[1:] else found
         )
 
+    def pictured(self) -> set[tuple[int, str]]:
+        """Each flight and sensor that has a picture on the map."""
+        return set(
+            self._derived.rows("SELECT DISTINCT flight, sensor FROM poses WHERE shown AND picture_width")
+        )
+
     def bounds(self, **wanted: Any) -> Bounds | None:
         condition, *values = _condition(wanted | {"shown": True})
         edges = "min(west), min(south), max(east), max(north)"

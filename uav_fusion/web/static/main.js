@@ -16,12 +16,16 @@ import { applyUpdate, mission } from "./mission.js";
 import { bindPictures, showPictures } from "./pictures.js";
 import { closeSheet, openSheet } from "./sheet.js";
 import { showLost, showState, showTotals } from "./summary.js";
+import { Toolbox } from "./toolbox.js";
 
 // A cookie holds the token from here on, and the address bar may be seen by others.
 history.replaceState(null, "", location.pathname);
 
 const view = new MapView({
-  onPick: (element) => inspector.open({ element }),
+  onPick(element, latlng) {
+    inspector.open({ element });
+    view.map.fire("place", { latlng, element });
+  },
   onMark: (latlng) => inspector.mark(latlng),
 });
 const imagery = new Imagery(view.map);
@@ -38,6 +42,7 @@ const findings = new FindingsPanel(view.map, ({ element, review, place }, goTher
     review: mission.reviews.find(({ id }) => id === review),
   });
 });
+const toolbox = new Toolbox(view);
 buildLegend();
 bindActions();
 bindPictures();
@@ -69,6 +74,7 @@ listen({
     view.update(update);
     imagery.update(update);
     drones.update(update);
+    toolbox.update(update);
     if (update.totals || update.reviews) {
       showTotals();
       showLegendFor(mission.totals);

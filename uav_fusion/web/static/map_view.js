@@ -34,17 +34,21 @@ export class MapView {
   #footprints = [];
   #zooming = false;
   #marking = false;
+  #captor = null;
 
-  /** `onPick` gets an element or nothing, and `onMark` a position. */
+  /** `onPick` gets an element or nothing and then the position, and `onMark` a position. */
   constructor({ onPick, onMark }) {
     const { map } = this;
     const container = map.getContainer();
     const under = (latlng, reachPx = POINTER_REACH_PX) =>
       elementAt(project(latlng), reachPx / 2 ** map.getZoom());
     const pick = (latlng, reachPx) => {
-      if (!this.#marking) return onPick(under(latlng, reachPx));
-      this.setMarking(false);
-      onMark(latlng);
+      if (this.#captor) return this.#captor(latlng);
+      if (this.#marking) {
+        this.setMarking(false);
+        return onMark(latlng);
+      }
+      onPick(under(latlng, reachPx), latlng);
     };
     map.on("click", ({ latlng }) => pick(latlng));
     map.on("keypress", ({ originalEvent: { key, target } }) => {
@@ -52,7 +56,7 @@ export class MapView {
     });
     map.on("mousemove", ({ latlng, originalEvent: { buttons } }) => {
       setText(find("#cursor"), position(latlng));
-      if (!buttons) container.classList.toggle("over-element", Boolean(under(latlng)));
+      if (!buttons && !this.#captor) container.classList.toggle("over-element", Boolean(under(latlng)));
     });
     // Leaflet ignores a new view that is set while it zooms.
     map.on("zoomanim zoomend", ({ type }) => (this.#zooming = type === "zoomanim"));
@@ -94,6 +98,13 @@ export class MapView {
     this.#follow();
   }
 
+  /** Send the position of each click to a tool's `handler`, in place of picking, until it is null. */
+  capture(handler) {
+    if (handler) this.setMarking(false);
+    this.#captor = handler;
+    this.map.getContainer().classList.toggle("captured", Boolean(handler));
+  }
+
   goTo(place) {
     this.#stay();
     scrollTo(0, 0);
@@ -112,6 +123,7 @@ export class MapView {
 
   setMarking(marking) {
     if (marking === this.#marking) return;
+    if (marking && this.#captor) return toast("Finish with the other tool first.");
     this.#marking = find("#mark").ariaPressed = marking;
     this.map.getContainer().classList.toggle("marking", marking);
     toast(marking ? "Click where something was missed, or press Enter to mark the centre." : "");

@@ -12,11 +12,17 @@ export const SYMBOLS = {
   road: { name: "Roads", colour: "#ffd60a", width: 3, cased: true },
   building: { name: "Buildings", colour: "#ff5cb0", width: 1.75, cased: true, fill: "#ff3ca024" },
   rejected: { name: "Rejected", colour: "#e8ecf1", width: 1.5, dash: [2, 3], fill: "#0f1c2e77" },
-  change: { name: "Changes", colour: "#00e1ff", width: 3, cased: true, fill: "#00e1ff55" },
+  area_changed: { name: "Area changed", colour: "#c08cff", width: 2, cased: true, dash: [7, 4], fill: "#c08cff33" },
   flooded: { name: "Flooded", colour: "#00ffc8", width: 2, cased: true, fill: "#00ffc833" },
+  road_covered: { name: "Road covered", colour: "#ff7a1a", width: 5, cased: true },
+  building_flooded: { name: "Building flooded", colour: "#3355ff", width: 3, cased: true, fill: "#3355ff55" },
+  building_appeared: { name: "Building appeared", colour: "#00e1ff", width: 3, cased: true, fill: "#00e1ff44" },
+  building_destroyed: { name: "Building destroyed", colour: "#ff2d2d", width: 3, cased: true, fill: "#ff2d2d44" },
+  change: { name: "Changes", colour: "#00e1ff", width: 3, cased: true, fill: "#00e1ff55" },
   not_seen: { name: "Known, not seen", colour: "#c8c8c8", width: 1.25, fill: "#c8c8c814" },
   standing: { name: "Known, standing", colour: "#6eff5a", width: 1.25, fill: "#6eff5a14" },
   destroyed: { name: "Known, destroyed", colour: "#ff2d2d", width: 2.5, cased: true, fill: "#ff2d2d44" },
+  mark: { name: "Marked", colour: "#ffffff", width: 2.5, cased: true, fill: "#ffffff26" },
   selected: { colour: "#ffffff", width: 4, cased: true },
 };
 
