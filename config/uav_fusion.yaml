@@ -205,8 +205,10 @@
     host: "127.0.0.1"
     # The page's port; 0 picks a free one. Takes a whole number from 0 to 65535.
     port: 8080
-    # Address of tiles to show under the map, with {z}, {x} and {y} in it.
+    # Tiles to show under the map: an MBTiles file, or an address with {z}, {x} and {y} in it.
     base_map: ""
+    # The area to be covered, as a GeoJSON, KML or GeoPackage file.
+    area: ""
     # The map's fused layer, as the fuser's picture. Takes one of layers, colourised, checkerboard.
     product: "layers"
     # Calm SAR speckle in the fused layer with a Lee filter.

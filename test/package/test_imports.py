@@ -85,7 +85,12 @@ def test_all_of_a_missions_sql_is_in_its_store():
     sql = re.compile(r"\b(SELECT|INSERT|REPLACE INTO|UPDATE|DELETE FROM|ORDER BY|AND NOT|PRAGMA)\b")
     holders = {path.relative_to(SOURCE) for path in SOURCE.rglob("*.py") if sql.search(path.read_text())}
     elsewhere = {str(path) for path in holders if path.parent != Path("mapping", "store")}
-    assert elsewhere == {"fuser/keyframe_cache.py", "link/spool.py", "inputs/bag_files.py"}
+    assert elsewhere == {
+        "fuser/keyframe_cache.py",
+        "link/spool.py",
+        "inputs/bag_files.py",
+        "inputs/mbtiles.py",
+    }
 
 
 def test_a_class_name_means_one_thing():

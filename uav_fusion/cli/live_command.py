@@ -16,7 +16,7 @@ uav-fusion live --video rtsp://CAMERA/stream --mavlink udp:0.0.0.0:14551 --hfov-
 uav-fusion live --video rtmp://0.0.0.0:1935/live --listen --archive ortho.tif --out town/
 uav-fusion live --video incoming_photos/ --out town/
 """
-_COMMON = ("video", "listen", "mavlink", "system_id", "hfov_deg", "camera_delay_s", "archive", "port")
+_COMMON = ("video", "listen", "mavlink", "system_id", "hfov_deg", "camera_delay_s", "archive", "area", "port")
 _DRONE = "drone"
 # There is no radio between these nodes. It is just under what a fuser takes for a flood.
 _LINK_KBIT_S = 16_000

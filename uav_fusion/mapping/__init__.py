@@ -9,11 +9,12 @@ from uav_fusion.mapping.coverage import Coverage, CoverageTracker
 from uav_fusion.mapping.findings import Finding
 from uav_fusion.mapping.layers import MissionLayers
 from uav_fusion.mapping.mission import Mission, read_mission, refuse_if_being_mapped
+from uav_fusion.mapping.numbering import Register
 from uav_fusion.mapping.pose_prior import why_unmappable
 from uav_fusion.mapping.reader import MissionReader
-from uav_fusion.mapping.reviews import Review, attach_reviews
 from uav_fusion.mapping.stages.placing import TOO_FAR
 from uav_fusion.mapping.store.records import FILE_NAME
+from uav_fusion.mapping.tracks import flown_tracks
 
 __all__ = [
     "FILE_NAME",
@@ -25,9 +26,9 @@ __all__ = [
     "MissionImport",
     "MissionLayers",
     "MissionReader",
-    "Review",
-    "attach_reviews",
+    "Register",
     "find_best_frames",
+    "flown_tracks",
     "frame_crop",
     "frame_picture",
     "read_mission",

@@ -22,6 +22,21 @@ class MissionLayers:
     def __init__(self, mission: MissionReader) -> None:
         self._store = LayerStore(mission.store.records)
 
+    def ids(self) -> list[int]:
+        """They change whenever any layer does."""
+        return [layer.id for layer in self._store.all()]
+
+    def adopt(self, other: "MissionLayers") -> None:
+        """Another mission's area if this has none, and those of its overlays that there is room for."""
+        if not self.area_id() and (area := other.area()):
+            self.set_area(area)
+        names = {layer.name for layer in self.overlays()}
+        for layer in [each for each in other.overlays() if each.name not in names][
+            : MAX_OVERLAYS - len(names)
+        ]:
+            if geojson := other.geojson(layer.id):
+                self._store.put(_OVERLAY, layer.name, geojson)
+
     def area_id(self) -> int | None:
         """It changes whenever the area does."""
         return next((layer.id for layer in self._store.of_kind(_AREA)), None)

@@ -51,7 +51,7 @@ class Markers:
             )
             marker.color, marker.scale.x = ColorRGBA(r=red, g=green, b=blue, a=1.0), width_m
             marker.points = [
-                Point(x=x, y=y) for x, y in self._metres(observation, _edges(shapes[name])).tolist()
+                Point(x=x, y=y) for x, y in self._metres(observation, outline_edges(shapes[name])).tolist()
             ]
             marker.action = Marker.ADD if marker.points else Marker.DELETE
             markers.append(marker)
@@ -66,7 +66,7 @@ class Markers:
         return edges[np.isfinite(edges).all(axis=1)].reshape(-1, 2)
 
 
-def _edges(shapes: list[shapely.Geometry]) -> np.ndarray:
+def outline_edges(shapes: list[shapely.Geometry]) -> np.ndarray:
     """Both ends of every straight piece of the shapes' outlines."""
     outlines = shapely.get_parts([shape.boundary if shape.area else shape for shape in shapes])
     points, owners = shapely.get_coordinates(outlines, return_index=True)

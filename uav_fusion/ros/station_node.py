@@ -9,7 +9,8 @@ from typing import Any
 from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import String
 
-from uav_fusion.mapping import Mission
+from uav_fusion.inputs.areas import read_area
+from uav_fusion.mapping import Mission, MissionLayers
 from uav_fusion.messages.health import Health
 from uav_fusion.objects.teacher import teacher_for
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
@@ -30,6 +31,7 @@ class StationNode(BaseNode[StationSettings]):
         super().__init__("station", StationSettings)
         settings = self.settings
         teacher, self._second_look = teacher_for(settings)
+        area = read_area(Path(settings.area).expanduser()) if settings.area else None
         mission = Mission(
             Path(settings.mission_dir).expanduser(),
             settings.part(MappingSettings),
@@ -38,6 +40,8 @@ class StationNode(BaseNode[StationSettings]):
             live=True,
         )
         mission.set_fused_look(settings.product, settings.despeckle)
+        if area:
+            MissionLayers(mission).offer_area(area)
         self._station = Station(mission, self._send_ack, settings.accept_replays, settings.drones)
         self._server = Server(
             mission, self._station.live, host=settings.host, port=settings.port, base_map=settings.base_map

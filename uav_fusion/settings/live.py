@@ -22,3 +22,4 @@ class LiveSettings(PictureSourceSettings, MappingSettings):
     keyframe_side_px: int = same_as(DetectorSettings, "keyframe_side_px")
     port: int = same_as(StationSettings, "port")
     base_map: str = same_as(StationSettings, "base_map")
+    area: str = same_as(StationSettings, "area")

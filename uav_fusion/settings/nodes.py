@@ -129,7 +129,10 @@ class StationSettings(NodeSettings, MappingSettings):
     )
     host: str = setting("127.0.0.1", "the address that the page is served on; any other needs a token")
     port: int = setting(8080, "the page's port; 0 picks a free one", limits=(0, 65_535))
-    base_map: str = setting("", "address of tiles to show under the map, with {z}, {x} and {y} in it")
+    base_map: str = setting(
+        "", "tiles to show under the map: an MBTiles file, or an address with {z}, {x} and {y} in it"
+    )
+    area: str = setting("", "the area to be covered, as a GeoJSON, KML or GeoPackage file")
     product: str = setting(
         "layers",
         "the map's fused layer, as the fuser's picture",

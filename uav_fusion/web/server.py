@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import logging
-import re
 import socket
 import threading
 from concurrent.futures import Future
@@ -15,6 +14,10 @@ from uav_fusion.errors import InputError
 from uav_fusion.mapping import MissionReader
 from uav_fusion.station.live import LiveState
 from uav_fusion.web.access import Access
+from uav_fusion.web.base_map import BaseMap
+from uav_fusion.web.frame_routes import FrameRoutes
+from uav_fusion.web.layer_routes import LayerRoutes
+from uav_fusion.web.position_routes import position_routes
 from uav_fusion.web.routes import Routes
 
 _MAX_REQUEST_BYTES = 16_384
@@ -36,13 +39,17 @@ class Server:
         port: int,
         base_map: str = "",
     ) -> None:
-        if base_map and not (
-            re.match("https?://", base_map) and sorted(re.findall(r"\{-?([^s]|.\w+)\}", base_map)) == [*"xyz"]
-        ):
-            raise InputError(f"base_map must be an http(s) address with {{z}}, {{x}} and {{y}}: {base_map!r}")
+        base = BaseMap(base_map)
         self._host, self._port = host, port
-        self._access = Access(host, mission.folder, outside_images=bool(base_map))
-        self._routes = Routes(mission, live, base_map)
+        self._access = Access(host, mission.folder, outside_images=bool(base.address))
+        self._routes = Routes(mission, live, base.address)
+        self._table = [
+            *self._routes.table(),
+            *LayerRoutes(mission).table(),
+            *FrameRoutes(mission).table(),
+            *position_routes(),
+            *base.table(),
+        ]
         self._closing: Future[None] = Future()
         self._thread: threading.Thread | None = None
 
@@ -90,7 +97,7 @@ class Server:
             client_max_size=_MAX_REQUEST_BYTES,
         )
         app.on_response_prepare.append(self._access.add_headers)
-        app.add_routes(self._routes.table())
+        app.add_routes(self._table)
         runner = web.AppRunner(app, access_log=None, logger=_unheard)
         await runner.setup()
         site = web.SockSite(runner, listener)
