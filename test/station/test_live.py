@@ -1,11 +1,14 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-from scenes import GROUND
+from scenes import GROUND, blocks, frame_of, view_at
 from web.survey import report, sighting
 
+from uav_fusion.messages.frame import Frame
 from uav_fusion.messages.health import Health, status_json
+from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
 from uav_fusion.runtime.statistics import StreamStatistics
 from uav_fusion.station.live import LiveState
@@ -34,8 +37,65 @@ def test_a_silent_drone_turns_stale_between_two_reports(live, clock):
     clock.now_s += 0.6
     assert live.drones()["alpha"]["level"] == "stale"
     assert "check the radio" in live.drones()["alpha"]["warnings"][0]
-    live.on_keyframe(sighting()[0])
+    live.on_status(report())
     assert live.drones()["alpha"]["level"] == "ok"
+
+
+def waiting(stream, silent_s, **values):
+    return Health("alpha", stream, "stale", "waiting for it", {"silent_s": silent_s, **values}, "waiting")
+
+
+def running(stream, **values):
+    return Health("alpha", stream, "ok", "running", {"silent_s": 0.3, **values})
+
+
+@pytest.mark.parametrize(
+    ("streams", "level"),
+    [
+        ([running("status"), waiting("keyframes", 19), running("link", backlog=0)], "ok"),
+        ([running("status"), waiting("keyframes", 19), running("link", backlog=12)], "warn"),
+        ([running("status"), waiting("keyframes", 5.5), waiting("optical", 5.5)], "ok"),
+        ([running("status"), waiting("optical", 40)], "warn"),
+        (
+            [waiting("status", 5), running("keyframes"), Health("alpha", "optical", "stale", "running")],
+            "warn",
+        ),
+        ([waiting("optical", 5.5)], "ok"),
+        ([waiting("optical", 40), running("telemetry")], "warn"),
+        ([waiting("optical", 40)], "stale"),
+    ],
+    ids=["long period", "held up", "photos", "no photos", "late", "no link", "only telemetry", "gone"],
+)
+def test_stale_means_unheard(live, streams, level):
+    live.on_status(status_json(streams))
+    drone = live.drones()["alpha"]
+    assert (drone["level"], len(drone["warnings"])) == (level, int(level != "ok"))
+
+
+@pytest.mark.parametrize(("link", "level"), [([running("status")], "warn"), ([], "stale")])
+def test_a_camera_that_was_filming_is_missed_at_once(live, link, level):
+    live.on_status(status_json([*link, running("optical", rate_hz=10)]))
+    live.on_status(status_json([*link, waiting("optical", 4.5, rate_hz=0)]))
+    assert live.drones()["alpha"]["level"] == level
+
+
+@pytest.mark.parametrize(("start_s", "first"), [(1.8e9, "new"), (1.8e9, "old"), (0, "old")])
+def test_the_backlog_of_an_earlier_run_moves_no_marker(live, start_s, first):
+    def send(run, sequence):
+        east_m, stamp_s = (280, start_s + 100) if run == "new" else (0, start_s)
+        frame = frame_of(blocks(0), sequence=sequence, stamp_s=stamp_s + sequence, view=view_at(east_m))
+        live.on_keyframe(
+            Keyframe.encode(Frame(replace(frame.info, id=replace(frame.info.id, run=run)), frame.image))
+        )
+
+    send(first, 0)
+    for sequence in range(1, 12):
+        send("new", sequence)
+        send("old", sequence)
+        assert GROUND.to_metres(live.drones()["alpha"]["place"]["position"])[0, 0] == pytest.approx(
+            280, abs=1
+        )
+    assert live.drones()["alpha"]["contact_s"] is None
 
 
 def test_a_silent_fuser_is_not_blamed_on_the_radio(live, clock):

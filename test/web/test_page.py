@@ -94,6 +94,10 @@ def painted(page, selector):
     return page.locator(selector).evaluate_all(count)
 
 
+def pages_of(page, paper):
+    return len(re.findall(rb"/Type /Page\b", page.pdf(format=paper, landscape=True)))
+
+
 def open_map(page, station, buildings=2):
     page.goto(station.server.url)
     expect(total(page, "Buildings")).to_have_text(str(buildings))
@@ -238,24 +242,30 @@ def test_without_poses_the_pictures_are_the_page_and_a_silent_drone_turns_stale(
     expect(page.locator("#drones .warning")).to_contain_text("check the radio")
 
 
-def test_the_print_view_is_one_sheet_however_many_findings_there_are(page, station):
+def test_every_finding_is_printed_with_marks_and_changes_first(page, station):
     fly(station.mission)
     reviews = station.mission.reviews
     reviews.add(house(station.mission.elements()["features"]), "confirmed", "school")
-    for number in range(40):
-        reviews.add_mark(11.3894 + 3e-5 * number, 47.2702, "a long note " * 20)
     open_map(page, station)
     page.get_by_role("button", name="Print").click()
     first = page.locator("#sheet-findings li").first
     expect(first).to_have_text(re.compile(r"1Building, .*school47\.27000°\sN, 11\.39000°\sE"))
-    listed = page.locator("#sheet-findings li").count()
-    expect(page.locator("#sheet-more")).to_contain_text(f"{41 - listed} more")
-    expect(page.locator("#sheet-map .pin")).to_have_count(listed)
     expect(page.locator("#sheet")).to_contain_text(re.compile(r"UTC.*\d+ m.*accurate to about \d", re.S))
     expect(page.locator("#sheet-print")).to_be_enabled()
     assert painted(page, "#sheet .mosaic canvas") > 100_000
-    for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper, landscape=True))) == 1
+    assert [pages_of(page, paper) for paper in ("A4", "Letter")] == [1, 1]
+
+    notes = [f"note {number} " + "of some length " * 8 for number in range(21)] + [
+        "URGENT: two people on a roof"
+    ]
+    for number, note in enumerate(notes):
+        reviews.add_mark(11.3894 + 5e-5 * number, 47.2702, note)
+    expect(page.locator("#print-view li q")).to_have_text([*notes, "school"])
+    expect(page.locator("#print-view li .pin")).to_have_text([str(number) for number in (*range(2, 24), 1)])
+    expect(page.locator("#sheet-map .pin")).to_have_count(23)
+    overleaf = page.locator("#sheet-rest li").count()
+    expect(page.locator("#sheet-more")).to_have_text(f"Continued overleaf: {overleaf} findings.")
+    assert [pages_of(page, paper) for paper in ("A4", "Letter")] == [2, 2]
 
 
 def test_a_map_across_the_antimeridian_is_in_one_piece(page, station):

@@ -6,7 +6,7 @@ Other packages use only what is named here and in `exports`.
 from uav_fusion.mapping.best_frames import find_best_frames, frame_crop, frame_picture
 from uav_fusion.mapping.combining import MissionImport
 from uav_fusion.mapping.coverage import Coverage, CoverageTracker
-from uav_fusion.mapping.findings import Finding
+from uav_fusion.mapping.findings import OBJECT_CLASSES, Finding
 from uav_fusion.mapping.layers import MissionLayers
 from uav_fusion.mapping.mission import Mission, read_mission, refuse_if_being_mapped
 from uav_fusion.mapping.numbering import Register
@@ -18,6 +18,7 @@ from uav_fusion.mapping.tracks import flown_tracks
 
 __all__ = [
     "FILE_NAME",
+    "OBJECT_CLASSES",
     "TOO_FAR",
     "Coverage",
     "CoverageTracker",

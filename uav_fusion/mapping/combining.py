@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uav_fusion.errors import InputError
+from uav_fusion.mapping.layers import MissionLayers
 from uav_fusion.mapping.mission import Mission
 from uav_fusion.mapping.reader import MissionReader
 from uav_fusion.mapping.reviews import Review
@@ -59,6 +60,7 @@ class MissionImport:
         target.store.control.replace(list(control.values()))
         if (known_buildings := source.store.known.all()) and not target.store.known.count():
             target.store.known.replace(known_buildings)
+        MissionLayers(target).adopt(MissionLayers(source))
         self._reviews = [(review, _pixel_of(source, review)) for review in source.reviews.all()]
         self._numbers = list(source.store.numbers.all().values())
 

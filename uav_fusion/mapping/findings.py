@@ -12,6 +12,7 @@ from uav_fusion.elements.geojson import Feature
 from uav_fusion.mapping.reviews import MARK, Review, metres_around, middle_of
 
 CHANGE_CLASSES = ("change", "known_building")
+OBJECT_CLASSES = ("building", "road", "water", *CHANGE_CLASSES)
 
 _DAMAGE = ("destroyed", "flooded")
 _SAME_BUILDING_M = 5.0

@@ -34,6 +34,11 @@ class Register:
     hosts: dict[int, Feature] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 
+    @property
+    def lines(self) -> list[Feature]:
+        """Those that are reviewed."""
+        return [host for host in self.hosts.values() if host["properties"]["class"] == "line"]
+
 
 class Registrar:
     """Reads only what has changed since it was last asked. For any thread."""

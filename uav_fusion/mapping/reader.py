@@ -14,7 +14,7 @@ from uav_fusion.geo import corner_pixels
 from uav_fusion.geo.homography import transform_points
 from uav_fusion.imaging.sensors import SENSORS
 from uav_fusion.mapping.before_after import Sight, before_and_after
-from uav_fusion.mapping.findings import CHANGE_CLASSES, Finding
+from uav_fusion.mapping.findings import CHANGE_CLASSES, OBJECT_CLASSES, Finding
 from uav_fusion.mapping.numbering import Register, Registrar
 from uav_fusion.mapping.ortho.flight_pictures import FlightPictures
 from uav_fusion.mapping.ortho.fused_layer import fused_picture
@@ -113,10 +113,13 @@ class MissionReader:
             collection = feature_collection([], np.asarray, revision=self.revision, withdrawn=withdrawn)
         return collection | {"features": features}
 
-    def reviewed_elements(self) -> dict[str, Any]:
-        """All the elements with their reviews, and then the marks. A `finding` has its number."""
-        collection, register = self.elements(), self.register()
-        features = apply_reviews(register.reviews, collection["features"])
+    def reviewed_elements(self, *, lines: bool = True) -> dict[str, Any]:
+        """All the elements with their reviews, and then the marks. A `finding` has its number.
+
+        Lines are most of a map. Without `lines`, only those that are reviewed are there.
+        """
+        collection, register = self.elements(0, None if lines else OBJECT_CLASSES), self.register()
+        features = apply_reviews(register.reviews, collection["features"] + ([] if lines else register.lines))
         numbers = {each.element or -(each.review or 0): each.number for each in register.findings}
         for feature in features:
             if feature["id"] in numbers:

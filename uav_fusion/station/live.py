@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from uav_fusion.messages.frame import Stream
+from uav_fusion.messages.frame import FrameInfo, Stream, is_dated
 from uav_fusion.messages.health import LEVELS, Health, read_status
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.match import Match
@@ -14,6 +14,8 @@ from uav_fusion.messages.observation import Observation
 from uav_fusion.station.tracks import Track
 
 _STALE_AFTER_S = 3.5
+# A camera that takes a photo now and then is not missed as soon as one that films.
+_FILMING_HZ, _PHOTOS_MISSED_AFTER_S = 1.0, 30.0
 _AWAITING_ELEMENTS = 8
 _NO_FUSER = "no fuser has been heard; check that it is running, with the same ROS_DOMAIN_ID"
 _FUSER_SILENT = "the fuser has stopped reporting; check that it is running"
@@ -48,7 +50,8 @@ class LiveState:
         self._own_healths: list[Health] = []
         self._status_at_s: float | None = None
         self._keyframes: dict[Stream, list[Keyframe]] = {}
-        self._keyframe_at_s: dict[str, float] = {}
+        self._runs: dict[Stream, list[str]] = {}
+        self._filming: set[Stream] = set()
         self._overlays: dict[Stream, tuple[Keyframe, Observation]] = {}
         self._tracks: dict[Stream, Track] = {}
         self._matches: dict[bool, tuple[Match, float]] = {}
@@ -62,6 +65,11 @@ class LiveState:
             self._status_at_s = now_s = self._clock()
             self._healths = {key: kept for key, kept in self._healths.items() if key[0] not in reported}
             self._healths.update({(health.drone, health.stream): (health, now_s) for health in healths})
+            self._filming |= {
+                (health.drone, health.stream)
+                for health in healths
+                if max(_figures([health], _SENSORS, "rate_hz"), default=0) > _FILMING_HZ
+            }
             self.revision += 1
 
     def on_own_health(self, healths: list[Health]) -> None:
@@ -75,11 +83,12 @@ class LiveState:
         stream = frame.drone, frame.sensor
         with self._lock:
             self.revision += 1
-            self._keyframe_at_s[frame.drone] = self._clock()
-            recent = self._keyframes.get(stream, [])
+            recent, runs = self._keyframes.get(stream, []), self._runs.setdefault(stream, [])
             # What a drone kept through a loss of the link arrives late, and is not where it is now.
-            if any(k.info.id.run == frame.run and k.info.id.sequence >= frame.sequence for k in recent):
+            if recent and not _is_newer(keyframe.info, recent[-1].info, runs):
                 return
+            if frame.run not in runs:
+                runs.append(frame.run)
             self._keyframes[stream] = [*recent, keyframe][-_AWAITING_ELEMENTS:]
             if view:
                 self._tracks.setdefault(stream, Track()).extend(view, self.revision)
@@ -113,7 +122,7 @@ class LiveState:
         with self._lock:
             return self.revision, {
                 drone: [point for serial, point in self._track(drone).points if serial > since]
-                for drone in self._keyframe_at_s
+                for drone, _ in self._keyframes
             }
 
     def fusion(self) -> dict[str, Any]:
@@ -155,18 +164,25 @@ class LiveState:
         """Each drone's worst level, figures, warnings, place and streams, as plain JSON values."""
         with self._lock:
             healths = self.healths()
-            names = sorted({health.drone for health in healths if health.drone} | set(self._keyframe_at_s))
+            names = sorted(
+                {health.drone for health in healths if health.drone} | {d for d, _ in self._keyframes}
+            )
             return {name: self._drone(name, [h for h in healths if h.drone == name]) for name in names}
 
     def _drone(self, name: str, healths: list[Health]) -> dict[str, Any]:
         contact_s = self._contact_s(name, healths)
-        level = max((health.level for health in healths), key=LEVELS.index, default="ok")
-        warnings = _warnings(healths, [])
-        cut_off = any(health.stream == "status" and health.level == "stale" for health in healths)
-        if cut_off or (contact_s is not None and contact_s > _STALE_AFTER_S):
+        backlog = max(_figures(healths, ("link",), "backlog"), default=None)
+        if any(health.code == "fuser_silent" for health in healths):
+            level, warnings = "stale", [_FUSER_SILENT]
+        elif self._is_unheard(name, healths, contact_s):
             # All else that is known of it is out of date.
-            fuser_is_silent = any(health.code == "fuser_silent" for health in healths)
-            level, warnings = "stale", [_FUSER_SILENT if fuser_is_silent else _DRONE_SILENT]
+            level, warnings = "stale", [_DRONE_SILENT]
+        else:
+            # A stream that is stale with no code is one whose report is late.
+            current = [health for health in healths if health.level != "stale" or health.code]
+            telling = [health for health in current if not self._is_resting(health, backlog or 0)]
+            level = max((h.level.replace("stale", "warn") for h in telling), key=LEVELS.index, default="ok")
+            warnings = _warnings(telling, [])
         link_kbit_s = _figures(healths, _LINK, "received_kbit_s")
         return {
             "level": level,
@@ -178,7 +194,7 @@ class LiveState:
             "dropped": sum(_figures(healths, (*_SENSORS, *_LINK), "dropped"))
             - sum(_figures(healths, _SENSORS, "dropped_not_a_keyframe"))
             - sum(_figures(healths, _SENSORS, "dropped_duplicate")),
-            "backlog": max(_figures(healths, ("link",), "backlog"), default=None),
+            "backlog": backlog,
             "place": self._track(name).latest or None,
             "frames": {
                 sensor: f"{keyframe.info.id}+" if observation else str(keyframe.info.id)
@@ -188,20 +204,48 @@ class LiveState:
             "streams": [asdict(health) for health in healths],
         }
 
+    def _is_unheard(self, name: str, healths: list[Health], contact_s: float | None) -> bool:
+        if contact_s is None:
+            return any(health.stream == "status" and health.level == "stale" for health in healths)
+        is_steady = _has_link(healths) or any((name, sensor) in self._filming for sensor in _SENSORS)
+        return contact_s > (_STALE_AFTER_S if is_steady else _PHOTOS_MISSED_AFTER_S)
+
+    def _is_resting(self, health: Health, backlog: float) -> bool:
+        """Whether a stream is silent only because its next picture is not due."""
+        silent_s = health.values.get("silent_s")
+        if health.code != "waiting" or not isinstance(silent_s, int | float):
+            return False
+        if health.stream == "keyframes":
+            return backlog <= 1
+        is_slow = health.stream in _SENSORS and (health.drone, health.stream) not in self._filming
+        return is_slow and silent_s <= _PHOTOS_MISSED_AFTER_S
+
     def _contact_s(self, name: str, healths: list[Health]) -> float | None:
-        """How long ago the ground last heard the drone. Over a link, its sensors' figures are its own."""
-        streams = _LINK if any(health.stream in _LINK for health in healths) else _SENSORS
+        """How long ago a fuser last heard the drone. A keyframe proves nothing, since it may be old."""
+        # Over a link, its sensors' figures are its own.
+        streams = _LINK if _has_link(healths) else (*_SENSORS, "telemetry")
         heard_at_s = [
             self._healths[name, h.stream][1] - silent_s
             for h in healths
             for silent_s in _figures([h], streams, "silent_s")
         ]
-        if name in self._keyframe_at_s:
-            heard_at_s.append(self._keyframe_at_s[name])
         return round(self._clock() - max(heard_at_s), 1) if heard_at_s else None
 
     def _track(self, drone: str) -> Track:
         return self._tracks.get((drone, "optical")) or self._tracks.get((drone, "sar")) or Track()
+
+
+def _is_newer(new: FrameInfo, latest: FrameInfo, runs: list[str]) -> bool:
+    """Between runs that have no dates to go by, the one that was first heard last is the newer."""
+    if new.id.run == latest.id.run:
+        return new.id.sequence > latest.id.sequence
+    if all(is_dated(info.stamp_ns) and not info.id.is_replayed for info in (new, latest)):
+        return new.stamp_ns > latest.stamp_ns
+    return new.id.run not in runs
+
+
+def _has_link(healths: list[Health]) -> bool:
+    return any(health.stream in _LINK for health in healths)
 
 
 def _figures(healths: list[Health], streams: tuple[str, ...], name: str) -> list[float]:

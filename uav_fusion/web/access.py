@@ -34,7 +34,7 @@ class Access:
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "").lower()
-        named = re.fullmatch(r"\[?([^\[\]]+?)\]?(?::(\d+))?", host)
+        named = re.fullmatch(r"\[?([^\[\]]+?)\]?(?::\d+)?", host)
         if not (named and self._is_ours(named[1])):
             raise web.HTTPForbidden(text="This is not the station's address. Open the link that it printed.")
         # Browsers name no Origin when another site embeds a picture or a download.
@@ -45,8 +45,7 @@ class Access:
         if not self._token:
             return await handler(request)
 
-        # Cookies are shared between a computer's ports, and two stations have two tokens.
-        cookie = f"uav_fusion_{named[2] or 80}"
+        cookie = _cookie_name(request)
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
         offered = request.query.get("token", ""), request.cookies.get(cookie, ""), bearer
         if not any(token.isascii() and hmac.compare_digest(token, self._token) for token in offered):
@@ -72,6 +71,17 @@ class Access:
             return bool(ipaddress.ip_address(name))
         computer = socket.gethostname().lower()
         return name in ("localhost", self._host, computer, f"{computer}.local")
+
+
+def _cookie_name(request: web.Request) -> str:
+    """Cookies are shared between a computer's ports, and two stations have two tokens."""
+    port = re.search(r":(\d+)$", request.headers.get("Host", ""))
+    return f"uav_fusion_{port[1] if port else 80}"
+
+
+def token_of(request: web.Request) -> str:
+    """The token that a page was let in with, which it may hand on to another program. Empty for none."""
+    return request.cookies.get(_cookie_name(request), "")
 
 
 def _kept_token(path: Path) -> str:

@@ -1,16 +1,15 @@
 """Tell one page what has changed since it was last told."""
 
 import time
-from dataclasses import asdict
 from typing import Any
 
-from uav_fusion.elements.geojson import Feature, dumps
-from uav_fusion.mapping import MissionReader, Review, attach_reviews
+from uav_fusion.elements.geojson import dumps
+from uav_fusion.mapping import OBJECT_CLASSES, MissionLayers, MissionReader
 from uav_fusion.station.live import LiveState
+from uav_fusion.web.reviewing import register_members
 
 FORMAT_VERSION = 1
 
-_OBJECTS = ("building", "road", "water", "change", "known_building")
 _STATUS_PERIOD_S = 0.4
 
 
@@ -32,9 +31,9 @@ class Feed:
         self._mission, self._live, self._base_map = mission, live, base_map
         self._revision: int | None = None
         self._has_lines = False
-        self._reviews: list[Review] = []
-        self._hosts: dict[int, Feature] = {}
+        self._serial: int | None = None
         self._totals: dict[str, Any] = {}
+        self._layers: list[int] | None = None
         self._track_serial = 0
         self._status_at_s = -_STATUS_PERIOD_S
 
@@ -42,15 +41,22 @@ class Feed:
         """JSON, or nothing when there is no news. Lines are most of a map, and wait until they are wanted."""
         update: dict[str, Any] = {}
         if self._revision is None or self._revision < self._mission.whole_since:
-            self._revision, self._has_lines, self._reviews, self._hosts = None, False, [], {}
-            update["mission"] = {"name": self._mission.folder.resolve().name, "base_map": self._base_map}
+            self._revision, self._has_lines, self._serial, self._layers = None, False, None, None
+            update["mission"] = {
+                "name": self._mission.folder.resolve().name,
+                "base_map": self._base_map,
+                "read_only": self._mission.reviews.read_only,
+            }
         update |= self._map_news(with_lines)
-        update |= self._review_news(update)
+        update |= self._review_news()
         if "mission" in update or time.monotonic() - self._status_at_s >= _STATUS_PERIOD_S:
             self._status_at_s = time.monotonic()
             update["status"] = status(self._live)
+            if (layers := MissionLayers(self._mission).ids()) != self._layers:
+                update["layers"] = self._layers = layers
             if (totals := self._mission.totals(recent=True)) != self._totals:
                 update["totals"] = self._totals = totals
+                update["flight_layers"] = self._mission.flight_layers()
             if self._live:
                 self._track_serial, update["tracks"] = self._live.tracks(self._track_serial)
         return dumps(update) if update else ""
@@ -61,7 +67,7 @@ class Feed:
         revision, adding_lines = mission.revision, with_lines and not self._has_lines
         if revision == since and not adding_lines:
             return {}
-        changed = mission.elements(since or 0, (*_OBJECTS, "line") if self._has_lines else _OBJECTS)
+        changed = mission.elements(since or 0, None if self._has_lines else OBJECT_CLASSES)
         lines = mission.elements(0, ("line",))["features"] if adding_lines else []
         self._revision, self._has_lines = revision, self._has_lines or with_lines
         return {
@@ -70,19 +76,9 @@ class Feed:
             "repainted": [] if since is None else mission.repainted(since),
         }
 
-    def _review_news(self, update: dict[str, Any]) -> dict[str, Any]:
-        stored = self._mission.reviews.all()
-        if stored != self._reviews:
-            classes = tuple({review.class_name for review in stored if review.element is not None})
-            candidates = self._mission.elements(0, classes)["features"] if classes else []
-        elif stored and (update.get("elements") or update.get("withdrawn")):
-            known = {feature["id"]: feature for feature in (*self._hosts.values(), *update["elements"])}
-            candidates = [known[key] for key in known.keys() - update["withdrawn"]]
-        else:
+    def _review_news(self) -> dict[str, Any]:
+        register = self._mission.register()
+        if register.serial == self._serial:
             return {}
-        self._reviews, self._hosts = stored, attach_reviews(stored, candidates)
-        return {
-            "reviews": [
-                asdict(review) | {"element": self._hosts.get(review.id, {}).get("id")} for review in stored
-            ]
-        }
+        self._serial = register.serial
+        return register_members(register)

@@ -1,5 +1,7 @@
 """Encode tiles and frames for the browser."""
 
+import base64
+
 import cv2
 import numpy as np
 
@@ -24,6 +26,10 @@ def tile_file(rgba: np.ndarray | None) -> Encoded | None:
     if rgba[..., 3].all():
         return encode_jpeg(rgba, _QUALITY), "image/jpeg"
     return cv2.imencode(".png", cv2.cvtColor(rgba, cv2.COLOR_RGBA2BGRA))[1].tobytes(), "image/png"
+
+
+def data_address(picture: np.ndarray) -> str:
+    return "data:image/jpeg;base64," + base64.b64encode(encode_jpeg(picture, _QUALITY)).decode()
 
 
 def frame_file(keyframe: Keyframe, observation: Observation | None, side_px: int) -> Encoded:

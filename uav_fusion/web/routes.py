@@ -14,7 +14,8 @@ from uav_fusion.elements.geojson import dumps
 from uav_fusion.errors import InputError
 from uav_fusion.mapping import Mission, MissionReader
 from uav_fusion.station.live import LiveState
-from uav_fusion.web import downloads, pictures
+from uav_fusion.web import downloads, pictures, reviewing
+from uav_fusion.web.access import token_of
 from uav_fusion.web.feed import Feed, status
 from uav_fusion.web.serial_executor import SerialExecutor
 
@@ -28,7 +29,6 @@ _PING_S = 30
 _MAX_PAGES = 32
 _MAX_ZOOM = 24
 _CHUNK_BYTES = 2**18
-_MAX_REQUEST_BYTES = 16_384
 
 _log = logging.getLogger(__name__)
 
@@ -48,14 +48,17 @@ class Routes:
             web.get("/static/{name}", self._asset),
             web.get("/api/status", self._status),
             web.get("/api/elements", self._elements),
+            web.get("/api/token", self._token),
             web.get("/api/updates", self._updates),
             web.get(r"/api/tiles/{layer:optical|sar|fused}/{z:\d\d?}/{x:\d{1,8}}/{y:\d{1,8}}", self._tile),
             web.get("/api/pictures/fused", self._fused),
             web.get("/api/pictures/frame", self._frame),
+            web.get(r"/api/changes/{id:\d{1,15}}", self._change),
             web.get("/api/export/{name}", self._export, allow_head=False),
             web.post("/api/reviews", self._add_review),
             web.put(r"/api/reviews/{id:\d{1,15}}", self._change_review),
-            web.delete(r"/api/reviews/{id:\d{1,15}}", self._remove_review),
+            web.delete(r"/api/reviews/{id:\d{1,15}}", self._move_review),
+            web.post(r"/api/reviews/{id:\d{1,15}}/restore", self._move_review),
             web.put("/api/paused", self._pause),
             web.delete("/api/held", self._take_held),
         ]
@@ -86,10 +89,16 @@ class Routes:
     async def _elements(self, _: web.Request) -> web.Response:
         return web.json_response(text=await self._data.run(lambda: dumps(self._mission.reviewed_elements())))
 
-    async def _updates(self, request: web.Request) -> web.WebSocketResponse:
+    async def _token(self, request: web.Request) -> web.Response:
+        return web.json_response({"token": token} if (token := token_of(request)) else {})
+
+    async def _updates(self, request: web.Request) -> web.StreamResponse:
         """Each request on the socket gets one update, so nothing ever queues for a slow page."""
         if self._pages >= _MAX_PAGES:
-            raise web.HTTPServiceUnavailable(text=f"{_MAX_PAGES} pages are open already")
+            raise web.HTTPServiceUnavailable(text=f"{_MAX_PAGES} pages are open already; close one")
+        # A browser hides why a socket was refused, so the page asks again without one.
+        if "Upgrade" not in request.headers:
+            return web.Response(status=204)
         socket = web.WebSocketResponse(heartbeat=_PING_S, max_msg_size=64, compress=False)
         feed = Feed(self._mission, self._live, self._base_map)
         self._pages += 1
@@ -122,7 +131,8 @@ class Routes:
         def encoded() -> pictures.Encoded | None:
             if request.transport is None:  # The page has moved on while this waited its turn.
                 return None
-            return pictures.tile_file(self._mission.tile(request.match_info["layer"], z, x, y, weight))
+            layer, flight = request.match_info["layer"], request.query.get("flight", "")
+            return pictures.tile_file(self._mission.tile(layer, z, x, y, weight, flight))
 
         return _picture(await self._pictures.run(encoded))
 
@@ -135,6 +145,13 @@ class Routes:
         preview = self._live and self._live.previews().get(stream)
         side_px = pictures.THUMBNAIL_PX if "small" in request.query else pictures.PREVIEW_PX
         return _picture(await self._pictures.run(pictures.frame_file, *preview, side_px) if preview else None)
+
+    async def _change(self, request: web.Request) -> web.Response:
+        def sights() -> list[dict[str, str]]:
+            found = self._mission.before_and_after(int(request.match_info["id"])) if request.transport else []
+            return [each._asdict() | {"picture": pictures.data_address(each.picture)} for each in found]
+
+        return web.json_response(await self._pictures.run(sights))
 
     async def _export(self, request: web.Request) -> web.StreamResponse:
         if (name := request.match_info["name"]) not in downloads.FORMATS:
@@ -149,28 +166,18 @@ class Routes:
         return response
 
     async def _add_review(self, request: web.Request) -> web.Response:
-        given = await _members(request)
-
-        def add() -> int:
-            reviews, opinion = self._mission.reviews, _opinion(given)
-            if "element" not in given:
-                return reviews.add_mark(given.get("lon"), given.get("lat"), opinion[1])
-            for feature in self._mission.elements()["features"]:
-                if feature["id"] == given["element"]:
-                    return reviews.add(feature, *opinion)
-            raise InputError("that element is no longer on the map")
-
-        return web.json_response({"id": await self._data.run(add)}, status=201)
+        answer = await self._data.run(reviewing.add_review, self._mission, await _members(request))
+        return web.json_response(answer, status=201, dumps=dumps)
 
     async def _change_review(self, request: web.Request) -> web.Response:
         key, given = int(request.match_info["id"]), await _members(request)
-        await self._data.run(self._mission.reviews.change, key, *_opinion(given))
-        return web.json_response({"id": key})
+        answer = await self._data.run(reviewing.change_review, self._mission, key, given)
+        return web.json_response(answer, dumps=dumps)
 
-    async def _remove_review(self, request: web.Request) -> web.Response:
-        key = int(request.match_info["id"])
-        await self._data.run(self._mission.reviews.remove, key)
-        return web.json_response({"id": key})
+    async def _move_review(self, request: web.Request) -> web.Response:
+        move = reviewing.remove_review if request.method == "DELETE" else reviewing.restore_review
+        answer = await self._data.run(move, self._mission, int(request.match_info["id"]))
+        return web.json_response(answer, dumps=dumps)
 
     async def _pause(self, request: web.Request) -> web.Response:
         paused = (await _members(request)).get("paused")
@@ -192,13 +199,7 @@ def _picture(encoded: pictures.Encoded | None) -> web.Response:
     return web.Response(body=encoded[0], content_type=encoded[1]) if encoded else web.Response(status=204)
 
 
-def _opinion(given: dict[str, Any]) -> tuple[Any, Any]:
-    return given.get("verdict", ""), given.get("note", "")
-
-
 async def _members(request: web.Request) -> dict[str, Any]:
-    if (size := request.content_length or len(await request.read())) > _MAX_REQUEST_BYTES:
-        raise web.HTTPRequestEntityTooLarge(_MAX_REQUEST_BYTES, size)
     try:
         members = json.loads(await request.read())
     except (ValueError, RecursionError):

@@ -32,7 +32,7 @@ _NOT_TEXT = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 class ReviewStore:
     def __init__(self, records: Database) -> None:
-        self._records = records
+        self._records, self.read_only = records, records.read_only
 
     def all(self) -> list[Review]:
         """Oldest first."""
@@ -77,7 +77,7 @@ class ReviewStore:
         """Only what is given changes. An element's review that then says nothing is removed.
 
         `was` is the note that the writer began from. If someone else has changed it since, both are kept,
-        and the answer is true.
+        and the answer is true. Where the two are too long for one note, the later becomes a mark.
         """
         with self._records.transaction():
             if not (old := next((review for review in self.all() if review.id == key), None)):
@@ -88,7 +88,8 @@ class ReviewStore:
             if is_joined := was is not None and old.note != was and old.note not in note:
                 note = old.note if note in old.note else f"{old.note}\n{note}"
             if len(note) > MAX_NOTE_CHARACTERS:
-                raise InputError("someone else has changed this note, and the two are too long to join")
+                self.add_mark(old.lon, old.lat, note.removeprefix(old.note))
+                note = old.note
             if verdict or note or old.element is None:
                 change = "UPDATE reviews SET verdict = ?, note = ?, time = ? WHERE id = ?"
                 self._write(change, verdict, note, now, key)

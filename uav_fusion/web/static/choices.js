@@ -4,14 +4,15 @@ const DEFAULTS = {
   mosaic: "fused",
   weight: 30,
   swipe: 50,
-  left: "optical",
-  right: "sar",
+  left: null, // Null until a side of the swipe is chosen.
+  right: null,
   building: true,
   road: true,
   water: true,
   change: true,
   known_building: true,
   line: false,
+  mark: true,
   drones: true,
   confidence: 50,
   view: null, // Null while the map follows the whole mission.

@@ -57,8 +57,15 @@ export function setPicture(image, address) {
 
 let toastTimer;
 
-export function toast(text, seconds = 5) {
-  Object.assign(find("#toast"), { textContent: text, hidden: !text });
+/** An `action` is the name of a button, and what it does. */
+export function toast(text, seconds = 5, action) {
+  const node = find("#toast");
+  const onclick = () => {
+    node.hidden = true;
+    action[1]();
+  };
+  node.replaceChildren(text, ...(action ? [make("button", { onclick }, action[0])] : []));
+  node.hidden = !text;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (find("#toast").hidden = true), seconds * 1000);
+  toastTimer = setTimeout(() => (node.hidden = true), seconds * 1000);
 }

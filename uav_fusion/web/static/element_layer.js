@@ -3,7 +3,7 @@
 import { make } from "./dom.js";
 import { grown, touches } from "./geometry.js";
 import { isShown, mission, verdictOf } from "./mission.js";
-import { paint, SYMBOLS } from "./symbols.js";
+import { paint, symbolOfChange, SYMBOLS } from "./symbols.js";
 import { isInferred } from "./words.js";
 
 const MARGIN = 0.15;
@@ -13,10 +13,10 @@ const BOLD_ZOOM = 17.5;
 // Filling one path costs more than its length would suggest, so a long one is painted in parts.
 const BATCH = 64;
 
-function symbolOf(element) {
+export function symbolOf(element) {
   if (verdictOf(element) === "rejected") return "rejected";
   const { kind, status } = element.properties;
-  if (kind === "flooded") return kind;
+  if (element.properties.class === "change") return symbolOfChange(kind);
   return isInferred(element.properties) ? "inferred" : (status ?? element.properties.class);
 }
 

@@ -1,12 +1,12 @@
 // What is known of an element, and why it is on the map.
 
-import { middle } from "./geometry.js";
-import { area, count, isInferred, length, percent, position, sentence, utc } from "./words.js";
+import { position } from "./coordinates.js";
+import { area, count, isInferred, length, percent, sentence, utc } from "./words.js";
 
 const CLEAR_ECHO = 0.5;
 const SENSORS = { optical: "camera", sar: "radar" };
 
-export function factsOf(element) {
+export function factsOf(element, place) {
   const known = element.properties;
   const [first, last] = [utc(known.first_seen), utc(known.last_seen)];
   return {
@@ -22,7 +22,18 @@ export function factsOf(element) {
     "Radar support": percent(known.radar_support) ?? (known.class === "building" ? "no radar here" : null),
     "First seen": first === last ? null : first,
     "Last seen": last,
-    Position: position(middle(element)),
+    Position: position(place),
+  };
+}
+
+/** A bare place has no `review`. */
+export function markFacts(review, place) {
+  const size = review?.drawing?.properties;
+  return {
+    Area: area(size?.area_m2),
+    Length: length(size?.length_m),
+    Position: position(place),
+    Marked: utc(review?.time),
   };
 }
 

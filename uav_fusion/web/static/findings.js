@@ -1,109 +1,104 @@
-// What someone on the ground should know about, numbered alike in the list, on the map and on paper.
+// What someone on the ground should know about, in the list and on the map. The station gives the numbers.
 
+import { choices } from "./choices.js";
+import { position } from "./coordinates.js";
 import { find, make, setChildren, setText } from "./dom.js";
-import { latLng, middle } from "./geometry.js";
-import { isShown, mission } from "./mission.js";
-import { area, count, position, title } from "./words.js";
+import { latLng } from "./geometry.js";
+import { mission } from "./mission.js";
+import { symbolOfChange, SYMBOLS } from "./symbols.js";
+import { area, count, length, percent } from "./words.js";
 
-const MAX_LISTED = 99;
-const SAME_BUILDING_M = 5;
+export const isRejected = ({ verdict }) => verdict === "rejected";
+export const placeOf = ({ lon, lat }) => latLng([lon, lat]);
 
-const isDamaged = (properties) => ["destroyed", "flooded"].includes(properties?.status);
+/** What the operator has spoken of is listed whatever the layers and the slider. */
+export const listedFindings = () =>
+  mission.findings.filter(
+    ({ review, class_name, confidence }) =>
+      review || (choices[class_name] && 100 * confidence >= choices.confidence),
+  );
 
-export const markTitle = (review) =>
-  review.class_name === "mark" ? "Marked point" : `Withdrawn ${review.class_name}`;
-
-/** What the operator marked, confirmed or noted, and then the other changes and damage. */
-export function findings() {
-  const describe = (element, review) => {
-    const { properties } = element ?? {};
-    const parts = element ? [title(properties), area(properties.area_m2)] : [markTitle(review)];
-    return {
-      element: element?.id,
-      review: review?.id,
-      name: [...parts, review?.verdict].filter(Boolean).join(", "),
-      note: review?.note ?? "",
-      place: element ? middle(element) : latLng([review.lon, review.lat]),
-      isChange: properties?.class === "change" || isDamaged(properties),
-    };
-  };
-  const found = mission.reviews
-    .filter(({ verdict }) => verdict !== "rejected")
-    .map((review) => describe(mission.elements.get(review.element), review));
-  const all = [...mission.elements.values()];
-  const lost = all.filter((e) => e.properties.status === "destroyed" && isShown(e));
-  // A known building says more than the change in its place, and one object is listed once.
-  const isRepeat = (change) =>
-    change.properties.kind === "building_destroyed" &&
-    lost.some((known) => middle(known).distanceTo(middle(change)) < SAME_BUILDING_M);
-  const changes = all
-    .filter((e) => (e.properties.class === "change" && !isRepeat(e)) || isDamaged(e.properties))
-    .filter((e) => isShown(e) && !mission.reviewsByElement.has(e.id))
-    .sort((a, b) => a.id - b.id);
-  return [...found, ...changes.map((element) => describe(element))].map((finding, index) => ({
-    ...finding,
-    number: index + 1,
-  }));
+function pin({ number, is_change, kind }) {
+  const node = make("span", { className: is_change ? "pin change" : "pin" }, String(number));
+  if (is_change) {
+    node.dataset.kind = kind;
+    node.style.background = SYMBOLS[symbolOfChange(kind)].colour;
+  }
+  return node;
 }
 
-const pin = ({ number, isChange }) =>
-  make("span", { className: isChange ? "pin change" : "pin" }, String(number));
+function wordsOf(finding) {
+  const { title, verdict, note, confidence, element, review } = finding;
+  const known = mission.elements.get(element ?? -review)?.properties;
+  const size = area(known?.area_m2) ?? length(known?.length_m);
+  return {
+    name: [title, size, verdict].filter(Boolean).join(", "),
+    note,
+    details: [position(placeOf(finding)), confidence != null && `${percent(confidence)}\u00a0confidence`],
+  };
+}
 
-export function findingRow(tag, finding) {
-  const { name, note, place } = finding;
-  const text = make(
-    "div",
-    {},
-    make("b", {}, name),
-    note && make("q", {}, note),
-    make("small", {}, position(place)),
-  );
-  return make(tag, { className: "finding" }, pin(finding), text);
+/** A `remark` follows the position. */
+export function findingRow(tag, finding, remark) {
+  const { name, note, details } = wordsOf(finding);
+  const small = make("small", {}, [...details, remark].filter(Boolean).join(" · "));
+  const text = make("div", {}, make("b", {}, name), note && make("q", {}, note), small);
+  return make(tag, { className: isRejected(finding) ? "finding rejected" : "finding" }, pin(finding), text);
 }
 
 export function findingMarker(finding) {
-  const icon = L.divIcon({ html: pin(finding), className: "", iconSize: [24, 24], iconAnchor: [12, 34] });
-  return L.marker(finding.place, { icon, keyboard: false });
+  const icon = L.divIcon({ html: pin(finding), className: "pin-stand", iconSize: [24, 24], iconAnchor: [12, 34] });
+  return L.marker(placeOf(finding), { icon, keyboard: false });
 }
 
 export class FindingsPanel {
-  #pins;
+  #map;
   #onOpen;
-  #shown = "";
+  #pins = new Map();
 
   /** `onOpen` gets a finding, and whether the map should go to it. */
   constructor(map, onOpen) {
-    this.#pins = L.layerGroup().addTo(map);
-    this.#onOpen = onOpen;
+    [this.#map, this.#onOpen] = [map, onOpen];
   }
 
   show() {
-    const all = findings();
-    const listed = all.slice(0, MAX_LISTED);
+    const listed = listedFindings();
+    const hidden = mission.findings.length - listed.length;
     const hint = "Changes are listed here, and whatever you confirm, note or mark on the map.";
-    const more =
-      all.length > listed.length ? `${count(all.length - listed.length)} more are in the exports.` : "";
-    setText(find("#findings-more"), all.length ? more : hint);
-    if (this.#shown === JSON.stringify(listed)) return;
-    this.#shown = JSON.stringify(listed);
-
-    const row = (_, finding) =>
-      make(
-        "li",
-        {},
-        Object.assign(findingRow("button", finding), { onclick: () => this.#onOpen(finding, true) }),
-      );
-    const keyOf = (finding) => JSON.stringify({ ...finding, place: position(finding.place) });
+    const more = hidden ? `${count(hidden)} more ${hidden > 1 ? "are" : "is"} hidden under Layers.` : "";
+    setText(find("#findings-more"), more || (listed.length ? "" : hint));
     setChildren(
       find("#findings"),
-      listed.map((finding) => [keyOf(finding), finding]),
-      row,
+      listed.map((finding) => [JSON.stringify([finding.number, finding.kind, wordsOf(finding)]), finding]),
+      (_, finding) => {
+        const onclick = () => this.#open(finding.number, true);
+        return make("li", { value: finding.number }, Object.assign(findingRow("button", finding), { onclick }));
+      },
     );
-    this.#pins.clearLayers();
-    for (const finding of listed) {
-      findingMarker(finding)
-        .on("click", () => this.#onOpen(finding, false))
-        .addTo(this.#pins);
+    this.#showPins(listed.filter((finding) => !isRejected(finding)));
+  }
+
+  /** Mark the row of the finding that is open. */
+  select(finding) {
+    for (const row of find("#findings").children) row.ariaCurrent = row.value === finding?.number || null;
+  }
+
+  #showPins(findings) {
+    const before = this.#pins;
+    this.#pins = new Map();
+    for (const finding of findings) {
+      const { number, kind, lon, lat } = finding;
+      const key = [number, kind, lon, lat].join();
+      const marker = before.get(key) ?? findingMarker(finding).on("click", () => this.#open(number, false));
+      this.#pins.set(key, marker.addTo(this.#map));
     }
+    for (const [key, marker] of before) if (!this.#pins.has(key)) marker.remove();
+  }
+
+  #open(number, goThere) {
+    this.#onOpen(
+      mission.findings.find((each) => each.number === number),
+      goThere,
+    );
   }
 }

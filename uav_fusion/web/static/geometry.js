@@ -10,6 +10,10 @@ export function setHome(longitude) {
 export const latLng = ([lon, lat]) => L.latLng(lat, lon - 360 * Math.round((lon - homeLongitude) / 360));
 export const latLngBounds = ([west, south, east, north]) =>
   L.latLngBounds(latLng([west, south]), latLng([east, north]));
+export function lonLat(latlng) {
+  const { lat, lng: lon } = latlng.wrap();
+  return { lon, lat };
+}
 export const project = (latlng) => L.CRS.EPSG3857.latLngToPoint(latlng, 0);
 export const unproject = (x, y) => L.CRS.EPSG3857.pointToLatLng(L.point(x, y), 0);
 

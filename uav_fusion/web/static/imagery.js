@@ -1,19 +1,46 @@
 // Choose what lies under the elements: one mosaic, or two with a swipe between them.
 
 import { bindSlider, choices, choose, onChoice } from "./choices.js";
-import { find } from "./dom.js";
+import { find, setChildren } from "./dom.js";
 import { latLngBounds } from "./geometry.js";
 import { mission } from "./mission.js";
 import { MAX_ZOOM, MosaicLayer } from "./mosaic_layer.js";
-import { LAYER_NAMES } from "./words.js";
+import { flightName, LAYER_NAMES } from "./words.js";
 
 const BASE_MAP_ZOOM = 19;
 
-/** The layers on the left and on the right, as far as the mission has what was chosen. */
-export function shownLayers() {
-  const present = mission.totals?.layers ?? [];
-  if (!present.includes("fused")) return [present[0] ?? null, null];
-  return choices.mosaic === "swipe" ? [choices.left, choices.right] : [choices.mosaic, null];
+export const flightSource = (sensor, flight) => `${sensor}/${flight}`;
+export const hasTwoFlights = () => new Set(mission.flightLayers.map(([flight]) => flight)).size > 1;
+
+/** What a side of the swipe can show: a mosaic or, where there are several, one flight or the archive. */
+function sources() {
+  const mosaics = mission.totals?.layers ?? [];
+  return [
+    ...(mosaics.length > 1 || !hasTwoFlights() ? mosaics : []).map((layer) => ({
+      key: layer,
+      name: LAYER_NAMES[layer],
+      layer,
+    })),
+    ...(hasTwoFlights() ? mission.flightLayers : []).map(([flight, layer]) => ({
+      key: flightSource(layer, flight),
+      name: flightName(flight) + (layer === "sar" ? `, ${LAYER_NAMES.sar}` : ""),
+      layer,
+      flight,
+    })),
+  ];
+}
+
+/** The {layer, flight} on the left and on the right, as far as the mission has what was chosen. */
+export function shownSources() {
+  const [all, mosaics] = [sources(), mission.totals?.layers ?? []];
+  if (choices.mosaic !== "swipe" || all.length < 2) {
+    const layer = mosaics.includes(choices.mosaic) ? choices.mosaic : mosaics[0];
+    return [layer && { layer }, null];
+  }
+  // At first, the last two flights, by their cameras where they have them.
+  const flights = [...new Set(all.map(({ flight }) => flight).filter(Boolean))].slice(-2);
+  const usual = flights.length ? flights.map((name) => all.find(({ flight }) => flight === name)) : all;
+  return [choices.left, choices.right].map((chosen, side) => all.find(({ key }) => key === chosen) ?? usual[side]);
 }
 
 export class Imagery {
@@ -27,8 +54,6 @@ export class Imagery {
     this.#sides = ["left", "right"].map((side) => {
       map.createPane(side).style.zIndex = 250;
       const select = find(`#swipe-${side}`);
-      select.append(...Object.entries(LAYER_NAMES).map(([layer, name]) => new Option(name, layer)));
-      select.value = choices[side];
       select.onchange = () => choose({ [side]: select.value });
       return new MosaicLayer({ pane: side });
     });
@@ -43,10 +68,17 @@ export class Imagery {
   update({ mission: opened, totals, repainted }) {
     if (opened) this.#setBaseMap(opened.base_map);
     for (const side of this.#sides) {
-      const own = (repainted ?? []).filter(({ layer }) => [layer, "fused"].includes(side.layer));
+      const { layer: shown, flight } = side.source ?? {};
+      const isPast = flight && flight !== mission.flightLayers.at(-1)?.[0];
+      const own = (repainted ?? []).filter(({ layer }) => !isPast && [layer, "fused"].includes(shown));
       side.refresh(opened ? null : own.map(({ bounds }) => latLngBounds(bounds)));
     }
     if (totals) this.#show();
+  }
+
+  /** Of the picture on the left. */
+  copyTiles() {
+    return this.#sides[0].copyTiles(this.#map.getCenter());
   }
 
   #setBaseMap(address) {
@@ -60,18 +92,25 @@ export class Imagery {
   }
 
   #show() {
-    const layers = shownLayers();
+    const [shown, all] = [shownSources(), sources()];
     this.#sides.forEach((side, index) => {
-      if (!layers[index]) return side.remove();
-      side.show(layers[index], choices.weight / 100);
+      if (!shown[index]) return side.remove();
+      side.show(shown[index], choices.weight / 100);
       side.addTo(this.#map);
+      const select = find(`#swipe-${side.options.pane}`);
+      setChildren(
+        select,
+        all.map(({ key, name }) => [key, name]),
+        (key, name) => new Option(name, key),
+      );
+      if (select.value !== shown[index].key) select.value = shown[index].key;
     });
     for (const radio of this.#radios) {
-      radio.checked = radio.value === (layers[1] ? "swipe" : layers[0]);
-      radio.disabled = !mission.totals.layers.includes(radio.value.replace("swipe", "fused"));
+      radio.checked = radio.value === (shown[1] ? "swipe" : shown[0]?.layer);
+      radio.disabled = radio.value === "swipe" ? all.length < 2 : !mission.totals.layers.includes(radio.value);
     }
-    find("#weight-row").hidden = !layers.includes("fused");
-    find("#swipe").hidden = !layers[1];
+    find("#weight-row").hidden = !shown.some((source) => source?.layer === "fused");
+    find("#swipe").hidden = !shown[1];
     this.#clip();
   }
 

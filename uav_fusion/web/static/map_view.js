@@ -1,11 +1,11 @@
 // The map itself: where it looks, and what the pointer and the keyboard pick on it.
 
 import { choices, choose } from "./choices.js";
+import { position } from "./coordinates.js";
 import { find, setText, toast } from "./dom.js";
 import { latLng, latLngBounds, project } from "./geometry.js";
 import { elementAt, mission } from "./mission.js";
 import { MAX_ZOOM } from "./mosaic_layer.js";
-import { position } from "./words.js";
 
 const POINTER_REACH_PX = 12;
 const KEY_STEP_PX = 40;
@@ -60,10 +60,8 @@ export class MapView {
     });
     // Leaflet ignores a new view that is set while it zooms.
     map.on("zoomanim zoomend", ({ type }) => (this.#zooming = type === "zoomanim"));
-    map.on("moveend", () => {
-      setText(find("#cursor"), position(map.getCenter()));
-      if (choices.view) this.#stay();
-    });
+    map.on("moveend notation", () => setText(find("#cursor"), position(map.getCenter())));
+    map.on("moveend", () => choices.view && this.#stay());
 
     // The map follows the mission until the operator moves it.
     map.on("dragstart dblclick boxzoomend", () => this.#stay());
@@ -88,7 +86,10 @@ export class MapView {
       if (name === mission.name && bounds) this.map.setView(centre, zoom, { animate: false });
       else choose({ view: null });
     }
-    if (update.mission) this.#fitted = null;
+    if (update.mission) {
+      this.#fitted = null;
+      find("#mark").parentNode.hidden = mission.readOnly;
+    }
     if (update.status) {
       const flying = Object.values(update.status.drones).filter(
         ({ place, level }) => place && level !== "stale",

@@ -5,14 +5,22 @@ import { distance, grown, joined, setHome, shapeOf, touches } from "./geometry.j
 
 export const mission = {
   name: "",
+  readOnly: false,
   totals: null,
-  /** By id: {id, properties, paths, box, filled}. */
+  /** Each [flight's name, sensor] that has pictures, oldest first. */
+  flightLayers: [],
+  /** By id: {id, properties, paths, box, filled}. A drawn mark has its review's id, negated. */
   elements: new Map(),
   reviews: [],
   reviewsByElement: new Map(),
+  findings: [],
 };
 
 let hasHome = false;
+// Answers overtake updates, and the older of two must not undo the newer.
+let serial = -1;
+/** The ids of the elements that came with the reviews, and go with them. */
+const borrowed = new Set();
 
 /** Returns the box in which elements now look different, or null. */
 export function applyUpdate(update) {
@@ -20,29 +28,41 @@ export function applyUpdate(update) {
   const touch = (id) => {
     if (mission.elements.has(id)) changed = joined(changed, mission.elements.get(id).box);
   };
+  const put = ({ id, properties, geometry }) => {
+    touch(id);
+    mission.elements.set(id, { id, properties, ...shapeOf(geometry) });
+    touch(id);
+  };
+  const remove = (id) => {
+    touch(id);
+    mission.elements.delete(id);
+    borrowed.delete(id);
+  };
   if (update.mission) {
-    mission.name = update.mission.name;
-    for (const id of mission.elements.keys()) touch(id);
-    mission.elements.clear();
-    hasHome = false;
+    Object.assign(mission, { name: update.mission.name, readOnly: update.mission.read_only });
+    for (const id of mission.elements.keys()) remove(id);
+    [hasHome, serial] = [false, -1];
   }
+  mission.flightLayers = update.flight_layers ?? mission.flightLayers;
   mission.totals = update.totals ?? mission.totals;
   if (!hasHome && mission.totals.bounds) {
     setHome(mission.totals.bounds[0]);
     hasHome = true;
   }
-  for (const { id, properties, geometry } of update.elements ?? []) {
-    touch(id);
-    mission.elements.set(id, { id, properties, ...shapeOf(geometry) });
-    touch(id);
+  for (const feature of update.elements ?? []) {
+    put(feature);
+    borrowed.delete(feature.id);
   }
-  for (const id of update.withdrawn ?? []) {
-    touch(id);
-    mission.elements.delete(id);
-  }
-  if (update.reviews || update.mission) {
+  for (const id of update.withdrawn ?? []) remove(id);
+  if (update.serial > serial) {
     const before = mission.reviewsByElement;
-    mission.reviews = update.reviews ?? [];
+    ({ serial, reviews: mission.reviews, findings: mission.findings } = update);
+    for (const id of borrowed) remove(id);
+    for (const feature of [...update.reviewed_lines, ...drawnMarks(update.reviews)]) {
+      if (mission.elements.has(feature.id)) continue;
+      put(feature);
+      borrowed.add(feature.id);
+    }
     mission.reviewsByElement = new Map(mission.reviews.map((review) => [review.element, review]));
     for (const id of [...before.keys(), ...mission.reviewsByElement.keys()]) {
       if (before.get(id)?.verdict !== mission.reviewsByElement.get(id)?.verdict) touch(id);
@@ -50,6 +70,15 @@ export function applyUpdate(update) {
   }
   return changed;
 }
+
+const drawnMarks = (reviews) =>
+  reviews
+    .filter(({ drawing }) => drawing)
+    .map(({ id, drawing: { geometry, properties } }) => ({
+      id: -id,
+      geometry,
+      properties: { ...properties, class: "mark", confidence: 1 },
+    }));
 
 export const verdictOf = (element) => mission.reviewsByElement.get(element.id)?.verdict;
 

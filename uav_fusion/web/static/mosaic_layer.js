@@ -21,12 +21,23 @@ export const MosaicLayer = L.GridLayer.extend({
     });
   },
 
-  /** `layer` is null to show nothing. */
-  show(layer, sarWeight) {
-    const query = layer === "fused" ? `?sar_weight=${sarWeight}` : "";
+  /** `source` is {layer}, perhaps with the name of one `flight`, or nothing to show nothing. */
+  show(source, sarWeight) {
+    const { layer, flight } = (this.source = source) ?? {};
+    const query = layer === "fused" ? `?sar_weight=${sarWeight}` : flight ? `?${new URLSearchParams({ flight })}` : "";
     if (layer === this.layer && query === this.query) return;
     Object.assign(this, { layer, query });
     this.refresh();
+  },
+
+  /** A `canvas` and its `bounds` for each tile as it is now, the coarsest first. `home` is the map's centre. */
+  copyTiles(home) {
+    const tiles = [...this.tiles.values()].sort((a, b) => parseInt(a.path) - parseInt(b.path));
+    return tiles.map((tile) => {
+      const canvas = make("canvas", { width: TILE_PX, height: TILE_PX });
+      canvas.getContext("2d").drawImage(tile.canvas, 0, 0);
+      return { canvas, bounds: tile.covers[1 + Math.round((home.lng - tile.covers[1].getWest()) / 360)] };
+    });
   },
 
   /** Fetch every tile again, or those that touch any of `areas`, which are Leaflet bounds. */

@@ -1,11 +1,12 @@
 // The mission in figures, and the state of the page.
 
+import { showAlarm } from "./alerts.js";
 import { find, setFacts, setText } from "./dom.js";
 import { isLikely, mission } from "./mission.js";
 import { area, count, hectares, length, sentence, spaced, utc } from "./words.js";
 
 /** What is likely, without what the operator has rejected, and with what they have confirmed. */
-export function headlineTotals() {
+function headlineTotals() {
   const { totals, reviews, elements } = mission;
   const reviewed = (name, amount = () => 1) =>
     reviews.reduce((sum, { verdict, element: id }) => {
@@ -36,7 +37,7 @@ export function showTotals() {
     ),
     "Frames on the map": count(totals.frames_placed),
     "Refined by matching": count(totals.frames_matched),
-    "Waiting to be placed": count(totals.frames_waiting),
+    "Waiting to be placed": count(totals.frames_waiting || null),
     "Taken during a pause": count(totals.frames_held || null),
     "Could not be placed": count(totals.frames_refused || null),
     "Pixel size": length(totals.gsd_m),
@@ -50,19 +51,16 @@ export function showTotals() {
   find("#print").disabled = !totals.bounds;
 }
 
-function setState(level, word, alarm = "") {
+function setState(level, word) {
   find("#state").dataset.level = level;
   setText(find("#state"), word);
-  setText(find("#alarm"), alarm);
-  find("#alarm").hidden = !alarm;
 }
 
 const [SHOWN_LAG_S, LATE_S] = [5, 60];
 
 export function showState({ live, paused }) {
   const { lag_s, frames_held } = mission.totals;
-  if (paused)
-    setState("warn", "Paused", "Mapping is paused. New frames are stored, and are not put on the map.");
+  if (paused) setState("warn", "Paused");
   else if (!live) setState("idle", lag_s ? "Not up to date" : "Recorded");
   else if (lag_s < SHOWN_LAG_S) setState("ok", "Live");
   else setState(lag_s < LATE_S ? "ok" : "warn", `Live, ${Math.round(lag_s)} s behind`);
@@ -70,6 +68,7 @@ export function showState({ live, paused }) {
   setText(find("#take-held"), `Add ${count(frames_held)} from the pause`);
   Object.assign(find("#pause"), { hidden: !live, ariaPressed: paused });
   setText(find("#pause span"), paused ? "Resume mapping" : "Pause mapping");
+  find("#pause use").setAttribute("href", paused ? "#i-resume" : "#i-pause");
   find("#legend-drones").hidden = !live;
   setText(find("#empty h2"), live ? "Waiting for the first frame" : "This mission has no map");
   const why = live
@@ -78,9 +77,14 @@ export function showState({ live, paused }) {
   setText(find("#empty p"), why);
 }
 
-export function showLost() {
-  const alarm =
-    "The station does not answer, so what you see is out of date. " +
-    "Check that it is running, and this device's network. The page reconnects by itself.";
-  setState("stale", "Offline", alarm);
+/** A `refusal` is the station's own reason for turning the page away. */
+export function showLost(refusal) {
+  setState("stale", refusal ? "Refused" : "Offline");
+  find("#warnings").hidden = true;
+  showAlarm([
+    refusal
+      ? `The station refuses this page, so it is not up to date. ${sentence(refusal)}.`
+      : "The station does not answer, so what you see is out of date. " +
+        "Check that it is running, and this device's network. The page reconnects by itself.",
+  ]);
 }

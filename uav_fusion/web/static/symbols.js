@@ -26,6 +26,9 @@ export const SYMBOLS = {
   selected: { colour: "#ffffff", width: 4, cased: true },
 };
 
+/** By a change's kind, or a known building's status. */
+export const symbolOfChange = (kind) => (kind in SYMBOLS ? kind : "change");
+
 /** Paint the context's current path. `boldness` thins the pen when the map is far away. */
 export function paint(context, symbol, filled, boldness = 1) {
   const width = Math.max(1, symbol.width * boldness);

@@ -38,11 +38,10 @@ export const ago = known((s) => {
   return s < 120 ? `${Math.floor(s)} s ago` : `${Math.floor(s / 60)} min ago`;
 });
 
-export function position(latlng) {
-  const { lat, lng } = latlng.wrap();
-  const degrees = (value, sides) => `${Math.abs(value).toFixed(5)}°\u00a0${sides[+(value < 0)]}`;
-  return `${degrees(lat, "NS")}, ${degrees(lng, "EW")}`;
-}
+export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+/** A flight that was given no name has that of the time when it began. */
+export const flightName = (name) => (/^[\d-]{10}T[\d:]{8}Z$/.test(name) ? utc(name) : sentence(name));
 
 /** What an element is, from its properties. */
 export function title(properties) {
