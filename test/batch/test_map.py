@@ -94,6 +94,34 @@ def test_two_cards_of_photos_make_one_map_that_is_a_mission(tmp_path, capsys):
     assert len(read(out / "report.json")["placed"]) == 2
 
 
+def test_an_area_gives_coverage_and_added_photos_renew_every_file(tmp_path, capsys):
+    first, second = (
+        save_flight(tmp_path / name, SUBURB.leg(0, norths=norths))
+        for name, norths in (("south", (-50, -20)), ("north", (20, 50)))
+    )
+    area, out = tmp_path / "area.geojson", tmp_path / "town"
+    area.write_text(shapely.to_geojson(shapely.Point(11.39, 47.27)))
+    assert run(first, "--area", area, "--out", out, QUICK) == 2
+    assert "holds no polygon" in capsys.readouterr().err and not out.exists()
+
+    area.write_text(
+        shapely.to_geojson(shapely.transform(shapely.box(-50, -72, 50, 88), SUBURB.plane.to_lonlat))
+    )
+    assert run(first, "--area", area, "--out", out, QUICK) == 0
+    assert "optical frames cover 62% of the area" in capsys.readouterr().out
+    (camera,) = read(out / "report.json")["coverage"]["sensors"]
+    assert camera["gaps"][0]["area_m2"] == pytest.approx(100 * 60, rel=0.02)
+    report = (out / "report.html").read_text("utf-8")
+    assert "<h1>town</h1>" in report and "The camera saw 62%" in report
+    assert (out / "map.qgs").exists() and not (out / "map.kmz").exists()
+
+    assert main(["export", str(out), "--out", str(out), "--format", "kmz"]) == 0
+    before = (out / "map.kmz").stat().st_size
+    assert run(second, "--into", out, QUICK) == 0
+    assert "The camera saw 100%" in (out / "report.html").read_text("utf-8")
+    assert (out / "map.kmz").stat().st_size > before and not (out / "map.mbtiles").exists()
+
+
 def test_bad_inputs_are_named_and_leave_nothing(tmp_path, capsys):
     (tmp_path / "empty").mkdir()
     (tmp_path / "notes.txt").touch()

@@ -204,7 +204,7 @@ def test_a_read_only_mission_opens(tmp_path, finished, monkeypatch, has_derived)
         os, "access", lambda path, *a, **k: not str(path).startswith(str(folder)) and access(path, *a, **k)
     )
     with read_mission(folder) as mission:
-        assert len(export(mission, tmp_path / "gis")) == 6 and mission.totals()["buildings"] > 3
+        assert len(export(mission, tmp_path / "gis")) == 12 and mission.totals()["buildings"] > 3
         with pytest.raises(InputError, match="read-only"):
             mission.reviews.add_mark(11.39, 47.27, "")
     with pytest.raises(InputError, match="read-only"):

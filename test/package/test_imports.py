@@ -90,6 +90,7 @@ def test_all_of_a_missions_sql_is_in_its_store():
         "link/spool.py",
         "inputs/bag_files.py",
         "inputs/mbtiles.py",
+        "mapping/exports/mbtiles.py",
     }
 
 

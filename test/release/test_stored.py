@@ -69,7 +69,10 @@ def test_the_geopackage_keeps_its_layers_and_columns(stored):
         for name in ("exported", "again")
     )
     assert "note (String) = школа" in then
-    assert set(then.splitlines()) <= set(now.splitlines())
+    # An element that nobody has reviewed now has an empty review, so that filters on it keep its row.
+    assert set(then.replace("review (String) = (null)", "review (String) = ").splitlines()) <= set(
+        now.splitlines()
+    )
 
 
 def test_a_map_is_rebuilt_from_its_records_and_the_reviews_find_their_buildings(stored):

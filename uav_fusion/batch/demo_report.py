@@ -18,7 +18,7 @@ from uav_fusion.messages.frame import FrameInfo
 from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
 from uav_fusion.simulation import Drone, Scene, Town, Truth, registration_error_px
-from uav_fusion.workers import helper_count
+from uav_fusion.workers import WorkerPool, helper_count
 
 TrueView = Callable[[FrameInfo], View]
 
@@ -35,7 +35,7 @@ class FlightLog:
 
 
 def report(
-    log: FlightLog, scene: Scene, drones: Sequence[Drone], mission_dir: Path, out: Path
+    log: FlightLog, scene: Scene, drones: Sequence[Drone], mission_dir: Path, out: Path, pool: WorkerPool
 ) -> dict[str, str]:
     """Finish the mission and write its files. Returns the results, by title."""
     by_name = {drone.name: drone for drone in drones}
@@ -44,8 +44,8 @@ def report(
         return by_name[info.id.drone].view((info.stamp_ns - log.start_ns) / 1e9)
 
     with Mission(mission_dir, workers=helper_count()) as mission:
-        mission.finish()
-        files = export(mission, out, ("tif", "geojson"))
+        mission.finish(pool.progress)
+        files = export(mission, out, ("tif", "geojson", "html"), pool=pool, title="Demo")
         if mission.counts()["keyframes"]:
             files.append(out / "map.jpg")
             write_image(files[-1], preview(mission))

@@ -7,7 +7,7 @@ from typing import Any
 
 from uav_fusion.inputs.photos import printable
 from uav_fusion.mapping import MissionReader
-from uav_fusion.mapping.exports import calibration, frame_outcomes
+from uav_fusion.mapping.exports import calibration, coverage_facts, frame_outcomes
 from uav_fusion.messages.frame import FrameId
 
 FORMAT_VERSION = 1
@@ -78,6 +78,7 @@ class MapReport:
             "notes": self.notes,
             "second_look": self.second_look,
             "totals": totals,
+            "coverage": coverage_facts(mission),
             **learnt,
             "inputs": self.inputs,
             "placed": placed,

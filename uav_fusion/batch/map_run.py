@@ -20,7 +20,7 @@ from uav_fusion.messages.observation import Observation
 from uav_fusion.objects.teacher import Teacher, teacher_for
 from uav_fusion.onboard.finder import ElementFinder
 from uav_fusion.onboard.keyframing import KeyframeChooser
-from uav_fusion.settings.mapping import FORMATS
+from uav_fusion.settings.mapping import FORMATS, SLOW_FORMATS
 from uav_fusion.settings.nodes import DetectorSettings
 from uav_fusion.settings.offline import OfflineSettings
 from uav_fusion.workers import WorkerPool
@@ -40,9 +40,9 @@ def teacher_of(
 
 
 def map_into(
-    mission: Mission, inputs: MapInputs, folder: Path, settings: OfflineSettings, pool: WorkerPool
+    mission: Mission, inputs: MapInputs, folder: Path, out: Path, settings: OfflineSettings, pool: WorkerPool
 ) -> dict[str, Any]:
-    """Write the results in `folder`, and return what report.json holds.
+    """Write the results in `folder`, from where they will move to `out`, and return what report.json holds.
 
     Frames are adjusted before they are searched, since only then is a photo's scale sure.
     """
@@ -71,7 +71,9 @@ def map_into(
 
     if settings.known and not mission.totals()["known_buildings"].keys() - {"not_seen"}:
         inputs.report.note(f"no building of {settings.known} was seen; check that it is of this ground")
-    export(mission, folder, [name for name in FORMATS if name != "tif"], crs, pool.threads)
+    # What `export` has added to an earlier map must not stay behind, out of date.
+    formats = [name for name in FORMATS if name not in SLOW_FORMATS or (out / f"map.{name}").exists()]
+    export(mission, folder, set(formats) - {"tif"}, crs, pool, out.resolve().name)
     write_image(folder / "preview.jpg", preview(mission))
     document = inputs.report.document(mission, settings.camera_delay_s) | {"settings": settings.as_options()}
     (folder / "report.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")

@@ -8,7 +8,9 @@ from uav_fusion.errors import InputError
 from uav_fusion.staging import staging_folder
 
 _ELEMENTS = [f"elements.{suffix}" for suffix in ("geojson", "gpkg", "kml")]
-EXPORTED = ("mosaic.tif", "sar.tif", "fused.tif", "surface.tif", *_ELEMENTS, "frames.geojson")
+_RASTERS = [f"{name}.tif" for name in ("mosaic", "sar", "fused", "surface")]
+_HANDOUTS = ("findings.csv", "findings.gpx", "report.html", "map.qgs", "map.kmz", "map.mbtiles")
+EXPORTED = (*_RASTERS, *_ELEMENTS, "frames.geojson", *_HANDOUTS)
 _DATABASES = [f"{name}.sqlite{part}" for name in ("mission", "derived") for part in ("", "-wal", "-shm")]
 MAPPED = (*_DATABASES, *EXPORTED, "report.json", "preview.jpg")
 _DEMO_MARK = ".demo"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from uav_fusion.batch.output import claim_folder
 from uav_fusion.cli.flags import Parser, add_flags, settings_from
+from uav_fusion.cli.progress import pool_with_progress
 from uav_fusion.errors import InputError
 from uav_fusion.settings.demo import DemoSettings
 from uav_fusion.staging import scratch_folder
@@ -72,6 +73,7 @@ def run(args: argparse.Namespace) -> int:
         flight.fly(settings.seconds, settings.rate_hz)
     stop.release()
     print("Adjusting all frames together…", flush=True)
-    rows = report(flight.log, scene, drones, mission_dir, args.out)
+    with pool_with_progress() as pool:
+        rows = report(flight.log, scene, drones, mission_dir, args.out, pool)
     print("".join(f"\n{title:<10} {text}" for title, text in rows.items()))
     return 0

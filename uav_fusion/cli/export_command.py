@@ -13,6 +13,7 @@ from uav_fusion.workers import helper_count
 EXAMPLES = """
 uav-fusion export mission/ --out gis/
 uav-fusion export mission/ --out gis/ --format gpkg --format tif
+uav-fusion export mission/ --out phone/ --format mbtiles --format gpx
 uav-fusion export mission/ --out gis/ --finish --crs EPSG:27700
 """
 
@@ -29,7 +30,9 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    formats = args.format or FORMATS
+    formats = set(args.format or FORMATS)
+    if "qgs" in formats:  # The project holds no data of its own.
+        formats |= {"tif", "gpkg"}
     refuse_to_overwrite(
         args.out, [name for name in EXPORTED if name.endswith(tuple(formats))], args.overwrite
     )
@@ -59,6 +62,7 @@ def run(args: argparse.Namespace) -> int:
             notes.append(f"{totals['frames_held']} frames were taken during a pause; --take-held adds them")
         for note in notes:
             print(f"note: {note}", file=sys.stderr)
-        for path in export(mission, args.out, formats, crs):
-            print(path)
+        with pool_with_progress() as pool:
+            written = export(mission, args.out, formats, crs, pool)
+    print(*written, sep="\n")
     return 0

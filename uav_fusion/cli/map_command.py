@@ -1,6 +1,7 @@
 """`uav-fusion map`"""
 
 import argparse
+import math
 import sys
 from collections import Counter
 from functools import partial
@@ -24,6 +25,7 @@ uav-fusion map DJI_0001.MP4 --out town/
 uav-fusion map photos/ --log flight.ulg --out town/
 uav-fusion map alpha/ bravo/ flight.mcap radar.tif --out town/
 uav-fusion map photos/ --archive last_year.tif --out damage/
+uav-fusion map photos/ --area district.kml --out town/
 uav-fusion map photos/ --known buildings.geojson --out damage/
 uav-fusion map photos/ --gcp gcp_list.txt --crs EPSG:27700 --out survey/
 uav-fusion map north_mission/ south_mission/ --out whole/
@@ -33,7 +35,7 @@ uav-fusion map landed_drone/ --into mission/
 _OFFSET = Spec(0.0, "how far the camera's clock runs ahead of the log's UTC (default: it is found)")
 # Fewer are mapped before worker processes would have started.
 _FEW_FRAMES = 16
-_COMMON = ("archive", "known", "dem", "gcp", "crs", "log", "hfov_deg")
+_COMMON = ("area", "archive", "known", "dem", "gcp", "crs", "log", "hfov_deg")
 
 
 def _kind(text: str) -> tuple[str, str]:
@@ -79,13 +81,15 @@ def run(args: argparse.Namespace) -> int:
     from uav_fusion.batch.map_inputs import InputHints, MapInputs
     from uav_fusion.batch.map_report import describe_input
     from uav_fusion.batch.map_run import map_into, teacher_of
+    from uav_fusion.inputs.areas import read_area
     from uav_fusion.inputs.crs_names import crs_of
-    from uav_fusion.mapping import Mission, refuse_if_being_mapped
+    from uav_fusion.mapping import Mission, MissionLayers, refuse_if_being_mapped
 
     keep_memory_in_hand()
     refuse_if_being_mapped(out)
     if settings.crs:
         crs_of(settings.crs)
+    area = read_area(Path(settings.area).expanduser()) if settings.area else None
     offset_s = args.clock_offset_s and _OFFSET.checked("clock_offset_s", args.clock_offset_s)
     inputs = MapInputs(args.inputs, settings, InputHints(dict(args.remap), dict(args.kind), offset_s))
     for found in inputs.report.inputs:
@@ -109,7 +113,9 @@ def run(args: argparse.Namespace) -> int:
         ) as mission,
         pool_with_progress() as pool,
     ):
-        document = map_into(mission, inputs, staging, settings, pool)
+        if area:
+            MissionLayers(mission).set_area(area)
+        document = map_into(mission, inputs, staging, out, settings, pool)
     _summarise(document, out)
     if (inputs.photos or inputs.videos) and not document["placed"]:
         cause = Counter(frame["reason"] for frame in document["skipped"]).most_common(1)[0][0]
@@ -131,6 +137,12 @@ def _summarise(document: dict[str, Any], out: Path) -> None:
         )
         if totals["accuracy_m"]:
             print(f"positions are good to about {totals['accuracy_m']:g} m, from {totals['accuracy_from']}")
+        for each in document["coverage"]["sensors"] if document["coverage"] else ():
+            gaps = each["gaps"]
+            worst = (
+                "; the largest gap is {area_m2} m² at {lat:.5f}, {lon:.5f}".format(**gaps[0]) if gaps else ""
+            )
+            print(f"{each['sensor']} frames cover {math.floor(100 * each['share'])}% of the area{worst}")
         if known := totals["known_buildings"]:
             print(
                 "known buildings:",
@@ -138,4 +150,6 @@ def _summarise(document: dict[str, Any], out: Path) -> None:
             )
         if skipped:
             print(f"{len(skipped)} skipped, such as {skipped[0]['name']}: {skipped[0]['reason']}")
-    print(f"see {out / 'preview.jpg'} and {out / 'report.json'}")
+    print(f"see {out / 'report.html'}, {out / 'preview.jpg'} and {out / 'report.json'}")
+    if document["placed"]:
+        print(f"open {out / 'map.qgs'} in QGIS")

@@ -55,7 +55,7 @@ class DemoFlight:
     def fly(self, seconds: float, rate_hz: float) -> None:
         """Fly for `seconds`, or for ever if 0, then wait for the last results."""
         self.log.start_ns, start_s = time.time_ns(), time.monotonic()
-        with progress_bar("seconds flown", total=seconds or None) as bar:
+        with progress_bar("seconds flown", total=round(seconds) or None) as bar:
             for step in itertools.count():
                 flown_s = round(step / rate_hz, 3)
                 self._spin_to(start_s + flown_s)

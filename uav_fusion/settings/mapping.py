@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from uav_fusion.settings.schema import Settings, setting
 
-FORMATS = ("tif", "geojson", "gpkg", "kml")
+FORMATS = ("tif", "geojson", "gpkg", "kml", "qgs", "html", "csv", "gpx", "kmz", "mbtiles")
+# They cut the imagery up again, so `map` leaves them to `export`.
+SLOW_FORMATS = ("kmz", "mbtiles")
 
 
 @dataclass(frozen=True)

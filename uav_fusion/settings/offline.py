@@ -6,13 +6,14 @@ from uav_fusion.settings.fusion import BlendSettings
 from uav_fusion.settings.geometry import GeometrySettings
 from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.mapping import MappingSettings
-from uav_fusion.settings.nodes import DetectorSettings, FuserSettings
+from uav_fusion.settings.nodes import DetectorSettings, FuserSettings, StationSettings
 from uav_fusion.settings.objects import ObjectSettings
 from uav_fusion.settings.schema import Group, group, same_as, setting
 
 
 @dataclass(frozen=True)
 class OfflineSettings(GeometrySettings, MappingSettings):
+    area: str = same_as(StationSettings, "area")
     gcp: str = setting("", "control points, as OpenDroneMap's gcp_list.txt")
     geo: str = setting("", "the photos' positions, as OpenDroneMap's geo.txt; they overrule the tags")
     log: str = setting(

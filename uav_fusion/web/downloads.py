@@ -8,19 +8,26 @@ from uav_fusion.mapping import MissionReader
 from uav_fusion.mapping.exports import export
 from uav_fusion.staging import scratch_folder
 
+# A ZIP holds all the files of its formats.
 FORMATS = {
-    "elements.geojson": "geojson",
-    "elements.gpkg": "gpkg",
-    "elements.kml": "kml",
-    "mosaics.zip": "tif",
+    "report.html": ("html",),
+    "findings.csv": ("csv",),
+    "findings.gpx": ("gpx",),
+    "qgis.zip": ("qgs", "gpkg", "tif"),
+    "elements.geojson": ("geojson",),
+    "elements.gpkg": ("gpkg",),
+    "elements.kml": ("kml",),
+    "map.kmz": ("kmz",),
+    "map.mbtiles": ("mbtiles",),
+    "mosaics.zip": ("tif",),
 }
 
 
 def export_file(mission: MissionReader, name: str) -> BinaryIO:
     """One of `FORMATS`, as an open file that leaves nothing on the disk once it is closed."""
     with scratch_folder("download") as folder:
-        written, path = export(mission, folder, (FORMATS[name],)), folder / name
-        if written and path.suffix == ".zip":
+        written, path = export(mission, folder, FORMATS[name]), folder / name
+        if path.suffix == ".zip" and any(part.suffix == ".tif" for part in written):
             with zipfile.ZipFile(path, "w") as archive:
                 for part in written:
                     archive.write(part, part.name)

@@ -117,5 +117,7 @@ def test_export_overwrites_only_when_asked(exported, capsys):
 def test_an_empty_mission_exports_empty_files(tmp_path):
     with Mission(tmp_path / "mission") as mission:
         names = [path.name for path in export(mission, tmp_path)]
-    assert names == ["elements.geojson", "frames.geojson", "elements.gpkg", "elements.kml"]
+    assert names[:4] == ["elements.geojson", "frames.geojson", "elements.gpkg", "elements.kml"]
+    assert names[4:] == ["findings.csv", "findings.gpx", "report.html"]
+    assert "No picture is on the map" in (tmp_path / "report.html").read_text("utf-8")
     assert features_of(tmp_path / "elements.geojson") == []

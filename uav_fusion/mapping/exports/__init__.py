@@ -2,6 +2,17 @@
 
 from uav_fusion.mapping.exports.cameras import calibration
 from uav_fusion.mapping.exports.files import export
-from uav_fusion.mapping.exports.summary import frame_outcomes, preview
+from uav_fusion.mapping.exports.summary import coverage_facts, frame_outcomes, preview
+from uav_fusion.mapping.exports.symbols import SYMBOLS, is_shown, rgba, symbol_key
 
-__all__ = ["calibration", "export", "frame_outcomes", "preview"]
+__all__ = [
+    "SYMBOLS",
+    "calibration",
+    "coverage_facts",
+    "export",
+    "frame_outcomes",
+    "is_shown",
+    "preview",
+    "rgba",
+    "symbol_key",
+]

@@ -1,22 +1,21 @@
-"""Features as KML 2.2, with a folder for each class."""
+"""Features as KML 2.2, with a folder for each class, and one for all that was rejected."""
 
 import html
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from uav_fusion.elements.geojson import Feature
-from uav_fusion.elements.overlay import COLOURS, look_of
+from uav_fusion.mapping.exports.symbols import SYMBOLS, Symbol, is_shown, rgba, symbol_key
 from uav_fusion.mapping.exports.tables import by_class, flat
-
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from uav_fusion.mapping.exports.templating import NOT_IN_XML
+from uav_fusion.mapping.findings import Finding
 
 
 @lru_cache(1024, typed=True)
 def _text(value: Any) -> str:
-    return html.escape(_NOT_IN_XML.sub("", value)) if isinstance(value, str) else str(value)
+    return html.escape(NOT_IN_XML.sub("", value)) if isinstance(value, str) else str(value)
 
 
 def _points(points: Sequence[Sequence[float]]) -> str:
@@ -37,37 +36,61 @@ def _geometry(kind: str, coordinates: Any) -> str:
     return f"<{kind}>{_points([coordinates] if kind == 'Point' else coordinates)}</{kind}>"
 
 
-def _style(name: str, colour: Sequence[int]) -> str:
-    bgr, width = bytes(colour[::-1]).hex(), 1 if name == "line" else 2
+def _style(name: str, symbol: Symbol) -> str:
+    line, fill = (rgba(colour)[::-1].hex() for colour in (symbol.colour, symbol.fill or "#00000000"))
     return (
-        f'<Style id="{name}"><LineStyle><color>ff{bgr}</color><width>{width}</width></LineStyle>'
-        f"<PolyStyle><color>4d{bgr}</color></PolyStyle></Style>\n"
+        f'<Style id="{name}"><LineStyle><color>{line}</color><width>{symbol.width_px}</width></LineStyle>'
+        f"<PolyStyle><color>{fill}</color></PolyStyle></Style>\n"
     )
 
 
 def _placemark(feature: Feature) -> str:
-    values = {_text(k): _text(flat(value)) for k, value in feature["properties"].items() if value is not None}
-    name, look = values["class"], look_of(values) or values["class"]
+    properties = feature["properties"]
+    values = {_text(k): _text(flat(value)) for k, value in properties.items() if value is not None}
+    name = f"{values['class']} {values.get('id', '')}"
+    name = f"{name}, finding {values['finding']}" if "finding" in values else name
     description = "<br>".join(f"{key}: {value}" for key, value in values.items())
     # Viewers show the data as HTML unless there is a description, which is HTML too: so it is escaped twice.
     description = f"<description>{html.escape(description)}</description>" if "&" in description else ""
-    style = f"<styleUrl>#{look}</styleUrl>" if look in COLOURS else ""
     data = "".join(f'<Data name="{key}"><value>{value}</value></Data>' for key, value in values.items())
     return (
-        f"<Placemark><name>{name} {values.get('id', '')}</name><visibility>{int(name != 'line')}</visibility>"
-        f"{description}{style}"
+        f"<Placemark><name>{name}</name><visibility>{int(is_shown(properties))}</visibility>"
+        f"{description}<styleUrl>#{symbol_key(properties)}</styleUrl>"
         f"<ExtendedData>{data}</ExtendedData>"
         f"{_geometry(feature['geometry']['type'], feature['geometry']['coordinates'])}</Placemark>\n"
     )
 
 
-def write_kml(features: Sequence[Feature], path: Path) -> None:
+def _pin(finding: Finding) -> str:
+    lines = filter(None, (finding.title, finding.verdict.capitalize(), *finding.note.splitlines()))
+    return (
+        f"<Placemark><name>{finding.number}</name>"
+        f"<description>{html.escape('<br>'.join(map(_text, lines)))}</description>"
+        f"{_geometry('Point', (finding.lon, finding.lat))}</Placemark>\n"
+    )
+
+
+def pins_folder(findings: Sequence[Finding]) -> str:
+    """Apps label only points, so each finding that stands gets one."""
+    pins = "".join(_pin(finding) for finding in findings if finding.stands)
+    return f"<Folder><name>findings</name>\n{pins}</Folder>\n" if pins else ""
+
+
+def kml_parts(title: str, features: Sequence[Feature], first_folders: str = "") -> Iterator[str]:
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>{_text(title)}</name>\n'
+    yield from (_style(name, symbol) for name, symbol in SYMBOLS.items())
+    yield first_folders
+    folders = by_class([each for each in features if each["properties"].get("review") != "rejected"])
+    if rejected := [each for each in features if each["properties"].get("review") == "rejected"]:
+        folders["rejected"] = rejected
+    for name, members in folders.items():
+        yield f"<Folder><name>{_text(name)}</name>\n"
+        yield from map(_placemark, members)
+        yield "</Folder>\n"
+    yield "</Document></kml>\n"
+
+
+def write_kml(title: str, features: Sequence[Feature], path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
-        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
-        file.write('<kml xmlns="http://www.opengis.net/kml/2.2"><Document>\n')
-        file.writelines(_style(name, colour) for name, colour in COLOURS.items())
-        for name, members in by_class(features).items():
-            file.write(f"<Folder><name>{_text(name)}</name>\n")
-            file.writelines(map(_placemark, members))
-            file.write("</Folder>\n")
-        file.write("</Document></kml>\n")
+        file.writelines(kml_parts(title, features))

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from uav_fusion.elements.element import LIKELY
 from uav_fusion.elements.geojson import elements_of
 from uav_fusion.elements.overlay import draw_elements, look_of, with_legend
 from uav_fusion.imaging.resizing import shrink_to
+from uav_fusion.mapping.coverage import coverage
+from uav_fusion.mapping.exports.imagery import MainImagery
+from uav_fusion.mapping.exports.symbols import is_shown
 from uav_fusion.mapping.plane import GroundGrid
 from uav_fusion.mapping.projection import UP
 from uav_fusion.mapping.reader import MissionReader
+from uav_fusion.mapping.reviews import MARK
 from uav_fusion.messages.frame import FrameId
 
 _PREVIEW_PX = 1600
@@ -48,21 +51,42 @@ def frame_outcomes(mission: MissionReader, causes: Mapping[FrameId, str]) -> dic
     return {"placed": placed, "unplaced": unplaced, "fusion": fusion}
 
 
+def coverage_facts(mission: MissionReader) -> dict[str, Any] | None:
+    """How much of the area each sensor's newest flight saw, and the gaps. None if there is no area."""
+    if not (covered := coverage(mission)):
+        return None
+    sensors = [
+        {
+            "sensor": each.sensor,
+            "flight": each.flight,
+            "share": each.share,
+            "gaps": [
+                {"area_m2": round(gap.area_m2), "lon": round(gap.lon, 7), "lat": round(gap.lat, 7)}
+                for gap in each.gaps
+            ],
+        }
+        for each in covered.sensors
+    ]
+    return {"area_m2": round(covered.area_m2), "sensors": sensors}
+
+
 def preview(mission: MissionReader) -> np.ndarray:
-    """The map with its likely objects; with no map, the first keyframe with all of its own."""
-    layers = mission.totals()["layers"]
-    if not (layers and (bounds := mission.bounds())):
+    """The map with the objects that count; with no map, the first keyframe with all of its own."""
+    if not (imagery := MainImagery.of(mission)):
         key = mission.store.records.with_keyframes()[0]
         keyframe, elements = mission.store.records.keyframe(key), mission.store.records.observation(key)[1]
         picture = shrink_to(keyframe.picture(), _PREVIEW_PX)
         return draw_elements(picture, elements, picture.shape[1] / keyframe.info.size[0])
-    grid = GroundGrid.around(bounds, max(bounds[2] - bounds[0], bounds[3] - bounds[1]) / _PREVIEW_PX)
-    picture = mission.picture(layers[-1], grid.matrix, grid.size, sar_weight=0.35)[..., :3].copy()
-    collection = mission.elements(
-        classes=("water", "building", "road", "built_up", "change", "known_building")
-    )
+    west, south, east, north = imagery.bounds
+    grid = GroundGrid.around(imagery.bounds, max(east - west, north - south) / _PREVIEW_PX)
+    picture = imagery.on_grid(grid, (0, 0, 0))
+    collection = mission.reviewed_elements()
+    collection["features"] = [
+        each
+        for each in collection["features"]
+        if is_shown(each["properties"]) and each["properties"]["class"] != MARK
+    ]
     elements = elements_of(collection, lambda lonlat: grid.to_pixels(mission.plane.to_metres(lonlat)))
-    elements = [element for element in elements if element.confidence >= LIKELY]
     names = sorted({look_of(element.properties) or element.class_name for element in elements})
     title = f"north up, {grid.size[0] * grid.gsd_m:.0f} m across"
     return with_legend(draw_elements(picture, elements), names, title)
