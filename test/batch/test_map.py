@@ -181,6 +181,15 @@ def test_real_photos_with_a_lagging_gps_and_no_other_tags_keep_their_scale(dev_d
 
 
 @pytest.mark.slow
+def test_one_finish_takes_in_the_radar_matches_that_it_makes(tmp_path):
+    shot = SUBURB.shot(SUBURB.patch(0, 0), drone="radar", sensor="sar")
+    with Mission(tmp_path) as mission:
+        add(mission, SUBURB.leg(0, norths=(-30, 30)))
+        mission.add_keyframe(Keyframe.encode(replace(shot.frame, image=radar_of(shot.frame.image))))
+        mission.finish()
+        assert mission.counts()["matches"] and mission.totals()["lag_s"] == 0
+
+
 def test_a_sar_geotiff_is_fused_piece_by_piece(tmp_path):
     with Mission(tmp_path / "mission") as mission:
         add(mission, SUBURB.leg(-40, norths=(-60, 0, 60)) + SUBURB.leg(40, norths=(60, 0, -60), first=3))

@@ -82,6 +82,8 @@ class Mapper:
             self._adjust_flights(progress)
             rounds += not self._locate(progress)
         drain("surface", "register")
+        while self._place(with_quick_look=False):  # The new matches are records too.
+            pass
         if store.work.is_due("adjust"):
             self._adjust_flights(progress, ["sar"])
         with store.derived.transaction():
