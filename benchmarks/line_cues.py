@@ -7,8 +7,10 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from dataset import tiles
+from dataset import Tile, tiles
 from line_peers import grey_of, lsd
+from scipy.optimize import minimize
+from scipy.special import expit
 from scores import near, outline_f, outline_of
 from tasks import run
 
@@ -17,7 +19,7 @@ from uav_fusion.lines.cues import cues_of
 from uav_fusion.lines.gradients import gradient_field
 from uav_fusion.lines.hough import hough_lines
 from uav_fusion.lines.preparation import prepare
-from uav_fusion.lines.ranking import confidences
+from uav_fusion.lines.ranking import Ranking, confidences
 from uav_fusion.lines.sides import lengths_of, sides_of
 from uav_fusion.settings.lines import LineSettings
 
@@ -25,17 +27,26 @@ from uav_fusion.settings.lines import LineSettings
 # field boundaries rank high too.
 STRENGTH_BONUS = 0.7
 TILES_PER_PLACE = 20
+UNITS, DECAY = 6, 1e-3  # The hinges, and the pull of every weight towards zero.
+
+
+class GreyTile(Tile):
+    @property
+    def image(self) -> np.ndarray:
+        return np.dstack([grey_of(super().image)] * 3)
 
 
 def training_tiles(data):
+    """Every third comes again in grey, as a mono camera would see it."""
     places = [list(group) for _, group in groupby(tiles(data / "train/buildings"), lambda tile: tile.place)]
-    return [tile for place in places for tile in place[:: -(-len(place) // TILES_PER_PLACE)]]
+    chosen = [tile for place in places for tile in place[:: -(-len(place) // TILES_PER_PLACE)]]
+    return chosen + [GreyTile(**vars(tile)) for tile in chosen[::3]]
 
 
 def lines_and_cues(image, walk=colony_trails, peer=None, **options):
     """Unranked lines: the ants', or else those of `peer`."""
     settings, prepared = LineSettings.of(options), prepare(image, "optical", "auto")
-    field = gradient_field(prepared.picture, prepared.usable)
+    field = gradient_field(prepared.picture, prepared.usable, is_photo=True)
     lines = peer(grey_of(image)) if peer else hough_lines(walk(field, settings), image.shape[:2], settings)
     if not len(lines):
         return lines, {}
@@ -56,7 +67,7 @@ def share_on_outline(tile, lines):
 
 
 def fit(found, names):
-    """Logistic regression by Newton's method. Lines count by length, and large places less than in full."""
+    """Least log loss, by L-BFGS. Lines count by length, and large places less than in full."""
     outlines = {}
     for tile, _, _ in found:
         outlines[tile.place] = outlines.get(tile.place, 1) + outline_of(tile).sum()
@@ -64,25 +75,35 @@ def fit(found, names):
     truth = np.concatenate([share_on_outline(tile, lines) for tile, lines, _ in found])
     counts = np.concatenate([lengths_of(lines) / np.sqrt(outlines[tile.place]) for tile, lines, _ in found])
     counts /= counts.sum()
-    ridge = 1e-3 * np.append(columns.var(axis=1), 0)
-    columns = np.vstack([columns, np.ones(len(truth))])
-    flat = np.zeros(len(columns))
-    for _ in range(6):
-        chance = 1 / (1 + np.exp(-flat @ columns))
-        curvature = (columns * (counts * chance * (1 - chance))) @ columns.T + np.diag(ridge)
-        flat += np.linalg.solve(curvature, columns @ (counts * (truth - chance)) - ridge * flat)
+    mean, spread = columns.mean(axis=1), columns.std(axis=1)
+    inputs = np.vstack([(columns - mean[:, None]) / spread[:, None], np.ones(len(truth))]).T
+
+    def loss(flat):
+        table, gains = flat[UNITS:].reshape(-1, 1 + UNITS), flat[:UNITS]
+        sums = inputs @ table
+        hinges = np.maximum(sums[:, 1:], 0)
+        odds = sums[:, 0] + hinges @ gains
+        errors = counts * (expit(odds) - truth)
+        by_sum = errors[:, None] * np.c_[np.ones(len(truth)), (hinges > 0) * gains]
+        slopes = np.append(errors @ hinges, inputs.T @ by_sum)
+        return counts @ (
+            np.logaddexp(0, odds) - truth * odds
+        ) + DECAY / 2 * flat @ flat, slopes + DECAY * flat
+
+    start = np.random.default_rng(0).normal(0, 0.2, UNITS + inputs.shape[1] * (1 + UNITS))
+    flat = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 200}).x
+    table, gains = flat[UNITS:].reshape(-1, 1 + UNITS), flat[:UNITS]
+    rows, biases = table[:-1] / spread[:, None], table[-1] - (mean / spread) @ table[:-1]
     if names[0] == "strength":
-        flat[[0, -1]] += STRENGTH_BONUS * np.array([1, -counts @ columns[0]])
-    parts = np.split(flat.round(3), np.cumsum([len(found[0][2][name]) for name in names]))
-    return {name: tuple(part.tolist()) for name, part in zip(names, parts[:-1], strict=True)}, float(
-        parts[-1][0]
-    )
+        rows[0, 0] += STRENGTH_BONUS
+        biases[0] -= STRENGTH_BONUS * counts @ columns[0]
+    parts = np.split(rows.round(3), np.cumsum([len(found[0][2][name]) for name in names])[:-1])
+    by_name = {name: tuple(map(tuple, part.tolist())) for name, part in zip(names, parts, strict=True)}
+    return Ranking(by_name, tuple(biases.round(3).tolist()), tuple(gains.round(3).tolist()))
 
 
-def f_score(found, weights, bias):
-    return outline_f(
-        (tile, lines[np.argsort(-confidences(cues, weights, bias))]) for tile, lines, cues in found
-    )
+def f_score(found, ranking):
+    return outline_f((tile, lines[np.argsort(-confidences(cues, ranking))]) for tile, lines, cues in found)
 
 
 def pieces_of_shaded_edges(**options):
@@ -112,9 +133,9 @@ def walkers(data: Path) -> None:
         "LSD": {"peer": lsd},
     }.items():
         found, seen = find(scored, **options), find(training, **options)
-        weights, bias = fit(seen, list(seen[0][2]))
+        ranking = fit(seen, list(seen[0][2]))
         length = np.concatenate([lengths_of(lines) for _, lines, _ in found]).mean()
-        scores = f"{f_score(found, weights, bias):7.3f}  {f_score(seen, weights, bias):21.3f}"
+        scores = f"{f_score(found, ranking):7.3f}  {f_score(seen, ranking):21.3f}"
         print(f"{label:30}{scores}  {length:14.1f}  {pieces_of_shaded_edges(**options):23.1f}", flush=True)
 
 
@@ -126,13 +147,13 @@ def cues(data: Path) -> None:
     for name in names:
         alone = fit(taught, list(dict.fromkeys(["strength", name])))
         without = fit(taught, [other for other in names if other != name])
-        print(f"{name:20}{f_score(found, *alone):19.3f}  {f_score(found, *without):12.3f}")
+        print(f"{name:20}{f_score(found, alone):19.3f}  {f_score(found, without):12.3f}")
 
 
 def weights(data: Path) -> None:
     """The weights for uav_fusion/lines/ranking.py."""
     taught = find(training_tiles(data))
-    print("WEIGHTS = {}\nBIAS = {}".format(*fit(taught, list(taught[0][2]))))
+    print(f"FITTED = {fit(taught, list(taught[0][2]))}")
 
 
 if __name__ == "__main__":

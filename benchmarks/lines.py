@@ -82,7 +82,7 @@ def stages(data: Path) -> None:
 
     for frame in drone_frames(data, 24):
         prepared = stage("checks", prepare, frame, "auto", "auto")
-        field = stage("gradient", gradient_field, prepared.picture, prepared.usable)
+        field = stage("gradient", gradient_field, prepared.picture, prepared.usable, is_photo=True)
         trails = stage("ridges and ants", colony_trails, field, settings)
         lines = stage("Hough", hough_lines, trails, frame.shape, settings)
         sides = stage("sampling the sides", sides_of, lines, prepared.picture, field.gradient)

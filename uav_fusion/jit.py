@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,7 +14,7 @@ _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    njit: Any = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         return njit(cache=True)(function)
     except RuntimeError:  # No folder for the cache can be written.
@@ -31,3 +32,8 @@ def kernel(function: Function) -> Function:
 def fast_kernel(function: Function) -> Function:
     """A `kernel` whose sums may be reordered, which lets its loops be vectorised."""
     return _compile(function, fastmath=_FAST_MATH)
+
+
+def kernel_part(function: Function) -> Function:
+    """A part of a `fast_kernel`. Python calls it as it is written, which spares compiling a way in."""
+    return register_jitable(error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True)(function)

@@ -6,6 +6,7 @@ from lines.drawings import box, end_errors, painted
 from uav_fusion import segment
 from uav_fusion.lines import ants
 from uav_fusion.lines.gradients import LEVEL, gradient_field
+from uav_fusion.lines.walk import ONE_UNIT, WALL, Routes, walk
 from uav_fusion.settings.lines import LineSettings
 
 
@@ -18,14 +19,17 @@ def test_a_step_is_chosen_in_proportion_to_pheromone_and_attractiveness(alpha, b
     """Ants walk down a ramp that is alike everywhere, so only F and the swerve tell the three steps apart."""
     height, width = 60, 2400
     gradient = np.tile(np.array([10 * LEVEL, 0], np.int16), (height * width, 1))
-    pheromone = np.tile(np.array([0.6, 0.2, 0.4], np.float32), height * width // 3)
-    visited = np.pad(np.zeros((height - 4, width - 4), np.uint8), 2, constant_values=255).ravel()
-    nests = np.arange(30 * width + 100, 31 * width - 100, 60, np.int32)
-    colony = ants._Colony(*ants._tables(LineSettings(alpha=alpha, beta=beta)), float(LEVEL), 0.0, 5, False)
-    steps = []
+    laid = np.tile(np.uint16(np.array([0.5, 0.1, 0.3]) * ONE_UNIT), height * width // 3)
+    visited = np.pad(np.zeros((height - 4, width - 4), np.uint8), 2, constant_values=WALL)
+    pixels = np.arange(30 * width + 100, 31 * width - 100, 60, np.int32)
+    count, steps = len(pixels), []
+    nests = Routes(pixels, np.arange(count + 1, dtype=np.int32), np.ones(count, np.int32))
     for seed in range(16):
-        pixels, starts, *_ = ants._walk(gradient, width, pheromone, visited.copy(), 1, nests, colony, seed)
-        for route in np.split(pixels, starts[1:-1]):
+        colony = ants._colony(LineSettings(alpha=alpha, beta=beta, seed=seed), 2, 0.1, float(LEVEL), False)
+        routes, _ = walk(
+            gradient, laid, visited.copy(), colony, nests, np.arange(count), np.full(count, 2, np.uint8)
+        )
+        for route in np.split(routes.pixels, routes.starts[1:-1]):
             x = route[route >= 30 * width] % width
             steps.extend(np.diff(x)[x[:-1] % 3 == 1])
     weights = np.array([0.6, 0.2, 0.4]) ** alpha * (1 / np.array([2, 1, 2])) ** beta
@@ -34,10 +38,10 @@ def test_a_step_is_chosen_in_proportion_to_pheromone_and_attractiveness(alpha, b
 
 
 def test_pheromone_evaporates_gathers_and_is_capped():
-    pheromone = np.array([0.1, 0.1, 0.5, 0.9], np.float32)
-    pixels, starts = np.array([1, 2, 2, 3], np.int32), np.array([0, 2, 4], np.int32)
-    ants._renew(pheromone, 0.2, pixels, starts, np.array([0.1, 0.3], np.float32))
-    assert pheromone == pytest.approx([0.08, 0.18, 0.8, 1.0])
+    laid = np.uint16(np.array([0.1, 0.1, 0.5, 0.9]) * ONE_UNIT)
+    routes = Routes(np.array([1, 2, 2, 3], np.int32), np.array([0, 2, 4], np.int32), np.ones(2, np.int32))
+    ants._renew(laid, 0.2, routes, np.array([0.1, 0.3], np.float32))
+    assert laid / ONE_UNIT == pytest.approx([0.08, 0.18, 0.8, 1.0], abs=3 / ONE_UNIT)
 
 
 def test_the_three_rules_of_attractiveness():
@@ -51,7 +55,7 @@ def test_pheromone_carries_a_strong_edge_over_a_gap_that_stops_a_greedy_walker()
     grey[:, 98:102] = 120
     field, settings = field_of(grey), LineSettings()
     longest = [
-        np.diff(walk(field, settings).starts).max() for walk in (ants.greedy_trails, ants.colony_trails)
+        np.diff(trails(field, settings).starts).max() for trails in (ants.greedy_trails, ants.colony_trails)
     ]
     assert longest[0] < 100
     assert longest[1] == 196

@@ -24,7 +24,7 @@ def test_the_gradient_is_the_strongest_channels_sobel(shape):
     picture = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
     across = np.outer([1, 4, 6, 4, 1], [-1, -2, 0, 2, 1])
     each = np.stack([correlate(picture.astype(int), mask[..., None]) for mask in (across, across.T)], axis=3)
-    strongest = np.take_along_axis(each, (each**2).sum(axis=3).argmax(axis=2)[..., None, None], 2)[:, :, 0]
+    strongest = np.take_along_axis(each, np.abs(each).sum(axis=3).argmax(axis=2)[..., None, None], 2)[:, :, 0]
     expected = np.zeros_like(strongest)
     expected[2:-2, 2:-2] = strongest[2:-2, 2:-2]
     assert np.array_equal(field_of(picture).gradient, expected)
@@ -40,6 +40,28 @@ def test_ridges_are_every_second_pixel_of_lasting_edges_strongest_first():
     assert field.gradient[10, 19].tolist() == [10 * LEVEL, 0]
     assert x.tolist() == [39] * 14 + [19] * 14
     assert y.tolist() == [*range(6, 34, 2)] * 2
+
+
+@pytest.mark.parametrize("is_photo", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_ridges_match_a_look_at_every_pixel(seed, is_photo):
+    noise = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=(50, 71)), (0, 0), 2)
+    picture = np.uint8(128 + 100 * np.tanh(10 * noise) ** 3)[..., None]
+    field = gradient_field(picture, np.ones((50, 71), bool), is_photo=is_photo)
+    gradient = np.pad(field.gradient[..., 0] + 1j * field.gradient[..., 1], 4)
+    smaller, larger = np.sort(np.abs([gradient.real, gradient.imag]), axis=0)
+    size, expected = larger + smaller // 4 + smaller // 8, set()
+    for y, x in np.argwhere(size >= int(2 * field.floor)):
+        here = gradient[y, x]
+        dy, dx, on_beat = (0, 1, y % 2 == 0) if abs(here.real) >= abs(here.imag) else (1, 0, x % 2 == 1)
+        probe = np.round(3.55j * here / abs(here))
+        ends = [gradient[y + way * int(probe.imag), x + way * int(probe.real)] / here for way in (1, -1)]
+        needed = max(0.15, is_photo * 0.6 * (5.5 * field.floor / abs(here) - 1))
+        is_peak = size[y - dy, x - dx] < size[y, x] >= size[y + dy, x + dx]
+        if on_beat and is_peak and all(end.real - 1.6 * abs(end.imag) > needed for end in ends):
+            expected.add((y - 4) * 71 + x - 4)
+    assert len(expected) > 10
+    assert set(field.ridges()) == expected
 
 
 def lines_through(points, **options):
@@ -73,8 +95,8 @@ def test_sides_are_plain_means_beside_the_line():
     picture = np.random.default_rng(0).integers(0, 200, (40, 40, 3), np.uint8)
     picture[20:] += 55
     gradient = field_of(picture).gradient
-    sides = sides_of(np.array([[2.0, 20, 35, 20]]), picture, gradient)
-    x = np.arange(5, 35, 3)
+    sides = sides_of(np.array([[2.0, 20, 37, 20]]), picture, gradient)
+    x = np.arange(7, 37, 5)
     assert sides.flipped.all()
     assert sides.contrast[0] == pytest.approx(np.abs(gradient[20, x, 1]).mean())
     for side, way in enumerate((1, -1)):

@@ -44,7 +44,7 @@ def _candidates(
     prepared: PreparedImage, settings: LineSettings
 ) -> tuple[np.ndarray, GradientField, Callable[[], np.ndarray]]:
     """Unranked lines, the gradient, and a function that draws each channel's contours."""
-    field = gradient_field(prepared.picture, prepared.usable)
+    field = gradient_field(prepared.picture, prepared.usable, is_photo=prepared.kind != "sar")
     if settings.method == "canny":
         lines, contours = canny_lines(prepared, field.floor, settings)
         return lines, field, lambda: contours

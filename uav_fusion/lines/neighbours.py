@@ -28,11 +28,14 @@ def corner_cues(lines: np.ndarray, weights: np.ndarray) -> np.ndarray:
     second, then the sums of the corners that turn right and of those that turn left."""
     ends = lines.reshape(-1, 2).astype(np.float32)
     ways = ((lines[:, 2:] - lines[:, :2]) / lengths_of(lines)[:, None]).astype(np.float32)
-    x, y = (ends / _CORNER_PX).astype(np.int64).T + 1
-    columns = x.max() + 2
+    x, y = (ends / _CORNER_PX).astype(np.int32).T + 1
+    columns = int(x.max()) + 2
     cells = y * columns + x
     starts = np.cumsum(np.bincount(cells + 1, minlength=(y.max() + 2) * columns + 1))
-    return _corners(ends, ways, weights.astype(np.float32), cells, starts, columns)
+    found = np.zeros((len(lines), 4), np.float32)
+    by_cell = np.empty(len(ends), np.uint32)
+    _corners(ends, ways, weights.astype(np.float32), cells, starts, columns, starts.copy(), by_cell, found)
+    return found.T
 
 
 @fast_kernel
@@ -43,31 +46,34 @@ def _corners(
     cells: np.ndarray,
     starts: np.ndarray,
     columns: int,
-) -> np.ndarray:
-    by_cell, filled = np.empty(len(ends), np.uint32), starts.copy()
+    filled: np.ndarray,
+    by_cell: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Sorts the ends into `by_cell`, and then fills `found`."""
     for end in range(len(ends)):
         by_cell[filled[cells[end]]] = end
         filled[cells[end]] += 1
-    found = np.zeros((4, len(ways)), np.float32)
-    for end in range(len(ends)):
-        line, which = end // 2, end % 2
-        best = right = left = 0.0
-        for cell in range(cells[end] - columns, cells[end] + columns + 1, columns):
-            for place in range(starts[cell - 1], starts[cell + 2]):
-                near = by_cell[place]
-                other = np.uint32(near >> 1)
-                distance = np.sqrt((ends[near, 0] - ends[end, 0]) ** 2 + (ends[near, 1] - ends[end, 1]) ** 2)
-                cosine = ways[line, 0] * ways[other, 0] + ways[line, 1] * ways[other, 1]
+    # Each pair is met once: from the end that comes first, whose row of cells is the same or the one above.
+    for place in range(len(ends)):
+        end = by_cell[place]
+        line, which, cell = np.uint32(end >> 1), np.uint32(end & 1), cells[end]
+        below = cell + columns
+        for first, stop in ((place + 1, starts[cell + 2]), (starts[below - 1], starts[below + 2])):
+            for later in range(np.uint64(first), np.uint64(stop)):
+                near = by_cell[later]
+                other, other_end = np.uint32(near >> 1), np.uint32(near & 1)
+                cosine = abs(ways[line, 0] * ways[other, 0] + ways[line, 1] * ways[other, 1])
+                dx, dy = ends[near, 0] - ends[end, 0], ends[near, 1] - ends[end, 1]
+                if (cosine >= _SQUARE_COSINE) | (dx * dx + dy * dy >= _CORNER_PX * _CORNER_PX):
+                    continue
+                corner = (1 - cosine / _SQUARE_COSINE) * (1 - np.sqrt(dx * dx + dy * dy) / _CORNER_PX)
                 sine = ways[line, 0] * ways[other, 1] - ways[line, 1] * ways[other, 0]
-                corner = max(0.0, 1 - abs(cosine) / _SQUARE_COSINE) * max(0.0, 1 - distance / _CORNER_PX)
-                corner *= weights[other]
                 # Only an end that meets a start has the same surface inside both lines.
-                turn = corner * sine * (which - np.int64(near & 1))
-                best, right, left = max(best, corner), right + max(turn, 0.0), left + max(-turn, 0.0)
-        found[which, line] = best
-        found[2, line] += right
-        found[3, line] += left
-    return found
+                turn = corner * sine * (np.int64(which) - np.int64(other_end))
+                for own, tip, weight in ((line, which, weights[other]), (other, other_end, weights[line])):
+                    found[own, tip] = max(found[own, tip], corner * weight)
+                    found[own, 2 + (turn < 0)] += abs(turn) * weight
 
 
 @fast_kernel
