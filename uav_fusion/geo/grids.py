@@ -11,7 +11,7 @@ from pyproj import Proj
 from uav_fusion.errors import InputError
 
 PATCHES_PER_DEGREE = 4
-_SQUARE_M = 100_000
+_SQUARE_M, _INSET_DEG = 100_000, 1e-6
 # A reference near the edge of its band is often given the neighbour's letter.
 _BAND_SLACK_DEG = 0.1
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"
@@ -36,9 +36,10 @@ def grid_patch(column: int, row: int) -> dict[str, Any]:
     zone, is_south = int(middle[:2]), row < 0
     easts, norths = _utm(zone, is_south)(lons, lats)
     columns, rows = {}, {}
-    for east, north in zip(easts, norths.clip(1, 1e7 - 1), strict=True):
-        square = converter.UTMToMGRS(zone, "S" if is_south else "N", east, north)
-        columns[int(east // _SQUARE_M)], rows[int(north // _SQUARE_M)] = square[3:5]
+    # The patch's very edge may belong to the next zone, or the next square.
+    for lon, lat in zip(*(each + _INSET_DEG * np.sign(each[4] - each) for each in (lons, lats)), strict=True):
+        east, north = _utm(zone, is_south)(lon, lat)
+        columns[int(east // _SQUARE_M)], rows[int(north // _SQUARE_M)] = converter.toMGRS(lat, lon)[3:5]
     nodes = {"easts": easts.round(3).tolist(), "norths": norths.round(3).tolist()}
     return {"zone": f"{zone}{middle[2]}", **nodes, "columns": columns, "rows": rows}
 

@@ -15,6 +15,7 @@ from uav_fusion.messages.health import Health
 from uav_fusion.objects.teacher import teacher_for
 from uav_fusion.ros.base_node import KEPT_MESSAGES, BaseNode
 from uav_fusion.ros.listener import qos
+from uav_fusion.ros.map_topics import MapTopics
 from uav_fusion.settings.mapping import MappingSettings
 from uav_fusion.settings.nodes import StationSettings, is_namespace
 from uav_fusion.station.station import TOPICS, Station
@@ -46,6 +47,7 @@ class StationNode(BaseNode[StationSettings]):
         self._server = Server(
             mission, self._station.live, host=settings.host, port=settings.port, base_map=settings.base_map
         )
+        self._map_topics = MapTopics(self, mission)
         self._acks: dict[str, Any] = {}
         self._acks_lock = threading.Lock()
         self._status_line = ""
@@ -55,6 +57,7 @@ class StationNode(BaseNode[StationSettings]):
 
     def start(self) -> None:
         self._server.start()
+        self._map_topics.start()
         station, receive = self._station, self._station.receive
         # What was sent before may be another mission's. Whatever is not acknowledged comes again.
         lossless = partial(self.listen, depth=KEPT_MESSAGES)
@@ -82,6 +85,7 @@ class StationNode(BaseNode[StationSettings]):
 
     def close(self) -> None:
         self._server.close()
+        self._map_topics.close(within_s=0.3)
         if self._station.close(within_s=1):
             self._station.mission.close()
 

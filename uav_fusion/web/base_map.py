@@ -38,5 +38,5 @@ class BaseMap:
 
     async def _tile(self, request: web.Request) -> web.Response:
         z, x, y = (int(request.match_info[name]) for name in "zxy")
-        tile = self._file and await self._reading.run(self._file.tile, z, x, y)
+        tile = await self._reading.run(self._file.tile, z, x, y) if self._file else None
         return web.Response(body=tile[0], content_type=tile[1]) if tile else web.Response(status=204)

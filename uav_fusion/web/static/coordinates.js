@@ -20,7 +20,8 @@ export const setNotation = (name) => choose({ notation: name });
 export function position(latlng) {
   const { lat, lng } = latlng.wrap();
   const point = ["utm", "mgrs"].includes(notation()) && gridPoint(lng, lat);
-  if (point) return (notation() === "utm" ? utm(point) : mgrs(point)).join(SPACE);
+  const reference = point && (notation() === "utm" ? utm(point) : mgrs(point));
+  if (reference) return reference.join(SPACE);
   const angle = notation() === "minutes" ? minutes : degrees;
   const sided = (value, sides) => angle(Math.abs(value)) + SPACE + sides[+(value < 0)];
   return `${sided(lat, "NS")}, ${sided(lng, "EW")}`;
@@ -34,11 +35,11 @@ function minutes(value) {
   return `${Math.floor(thousandths / 60_000)}°${SPACE}${rest}′`;
 }
 
-// A grid reference names the square that a point is in, so it is cut short and never rounded.
-const utm = ({ zone, east, north }) => [zone, Math.floor(east), Math.floor(north)];
+const utm = ({ zone, east, north }) => [zone, Math.round(east), Math.round(north)];
 
+/** It names the square that a point is in, so it is cut short and never rounded. */
 function mgrs({ zone, east, north, columns, rows }) {
-  const square = columns[Math.floor(east / SQUARE_M)] + rows[Math.floor(north / SQUARE_M)];
+  const [column, row] = [columns[Math.floor(east / SQUARE_M)], rows[Math.floor(north / SQUARE_M)]];
   const digits = (metres) => String(Math.floor(metres % SQUARE_M)).padStart(5, "0");
-  return [zone, square, digits(east), digits(north)];
+  return column && row && [zone, column + row, digits(east), digits(north)];
 }

@@ -53,7 +53,7 @@ export class FlownLayer {
   #refresh() {
     this.#dueAtMs = performance.now() + REFRESH_MS;
     this.#fill(this.#tracks, async () => this.#drawTracks(await fetchJson("frames/tracks")));
-    const thin = { ...this.#passive, color: "#fff", weight: 1, opacity: 0.7, fill: false };
+    const thin = { ...this.#passive, color: "#fff", weight: 1, opacity: 0.5, fill: false };
     this.#fill(this.#footprints, async () => [geoJson(await fetchJson("frames/footprints"), thin)]);
   }
 

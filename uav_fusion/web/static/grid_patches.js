@@ -35,6 +35,7 @@ export function gridPoint(lon, lat) {
   const patch = patches.get(name);
   if (!patch) return null;
   const shares = weights(y - row).flatMap((up) => weights(x - column).map((across) => up * across));
-  const between = (nodes) => nodes.reduce((sum, metres, index) => sum + shares[index] * metres, 0);
+  const between = (nodes) =>
+    +nodes.reduce((sum, metres, index) => sum + shares[index] * metres, 0).toFixed(3);
   return { ...patch, east: between(patch.easts), north: between(patch.norths) };
 }

@@ -6,8 +6,8 @@ import { count } from "./words.js";
 // The station checks this too, but a large file would take minutes of the radio to be refused.
 const MAX_MEGABYTES = 10;
 const KINDS = {
-  overlay: ["An overlay", "What is known already, to show on the map"],
-  area: ["The area to cover", "To see the share covered, and the gaps"],
+  overlay: ["An overlay", "To see what is known already"],
+  area: ["The area to cover", "To see what is still to be flown"],
 };
 
 export async function upload(kind, name, body) {

@@ -90,6 +90,8 @@ export class Overlays {
     return layer.eachLayer((each) =>
       each.bindTooltip(() => label(name, each.feature.properties), {
         sticky: true,
+        direction: "top",
+        offset: [0, -8],
         className: "overlay-label",
         opacity: 1,
       }),

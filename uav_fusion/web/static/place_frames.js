@@ -5,7 +5,7 @@ import { find, make } from "./dom.js";
 import { openFrame } from "./frame_viewer.js";
 import { middle, unproject } from "./geometry.js";
 import { mission } from "./mission.js";
-import { LAYER_NAMES, length, sentence } from "./words.js";
+import { flightName, LAYER_NAMES, length } from "./words.js";
 
 const [SIDE_PX, LEAST_SIDE_M, MOST_SIDE_M] = [200, 15, 150];
 const MARGIN = 1.5;
@@ -23,7 +23,7 @@ function squareOf(latlng, element) {
 function groupName({ flight, is_archive, sensor }, frames) {
   const varies = (name) => frames.some((frame) => frame[name] !== frames[0][name]);
   const hasFlights = is_archive || mission.totals.flights.length > 1 || varies("flight");
-  const parts = [hasFlights && sentence(flight), varies("sensor") && LAYER_NAMES[sensor]];
+  const parts = [hasFlights && flightName(flight), varies("sensor") && LAYER_NAMES[sensor]];
   return parts.filter(Boolean).join(" · ");
 }
 
