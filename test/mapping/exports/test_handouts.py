@@ -295,7 +295,7 @@ def test_the_report_stands_alone_and_pictures_each_finding(gis, findings, tmp_pa
         assert NOTE in page.locator(".note").all_inner_texts() and "a tent" not in text
         standing = [each for each in findings if each.stands]
         near = [str(each.number) for each in standing if each.note != "far off"]
-        assert page.locator(".map .pin text").all_text_contents() == near
+        assert sorted(page.locator(".map .pin text").all_text_contents()) == near
         pictures = {
             each.note or each.kind: [
                 Image.open(io.BytesIO(base64.b64decode(image.get_attribute("src").partition(",")[2])))
@@ -306,6 +306,20 @@ def test_the_report_stands_alone_and_pictures_each_finding(gis, findings, tmp_pa
     roofs = {name: [is_roof(each.getpixel((160, 160))) for each in own] for name, own in pictures.items()}
     assert (roofs["building_destroyed"], roofs[NOTE]) == ([True, False], [True])
     assert (roofs["way in"], roofs["landing zone"], roofs["far off"]) == ([False], [False], [])
+
+
+def test_many_findings_are_pinned_on_closer_maps(gis, tmp_path):
+    folder = shutil.copytree(gis.parent / NAME, tmp_path / "mission")
+    with read_mission(folder) as mission:
+        for east, north in np.random.default_rng(0).uniform(-60, 60, (70, 2)):
+            mission.reviews.add_mark(*lonlat(east, north), "")
+        numbers = [each.number for each in mission.findings() if each.stands and each.note != "far off"]
+        (path,) = export(mission, tmp_path, ["html"])
+    whole, *closer = (
+        [int(number) for number in re.findall(r'<text y="4.3">(\d+)', part)]
+        for part in path.read_text("utf-8").split("<h2>Map ")
+    )
+    assert len(whole) == 60 and len(closer) == 4 and sorted(np.concatenate(closer)) == numbers
 
 
 def test_the_project_brings_its_data_in_any_crs(gis, tmp_path):

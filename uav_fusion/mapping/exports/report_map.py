@@ -1,82 +1,63 @@
-"""What is drawn on the report's map, as SVG paths, which print sharply."""
+"""The report's maps: the mosaic, and over it SVG paths, which print sharply."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from string import ascii_uppercase
 
 import numpy as np
 import shapely
 from shapely.geometry import shape
 
-from uav_fusion.elements.geojson import Feature
+from uav_fusion.elements.geojson import Feature, Projection
 from uav_fusion.mapping.coverage import Coverage
 from uav_fusion.mapping.exports.imagery import MainImagery
-from uav_fusion.mapping.exports.symbols import SYMBOLS, Symbol, is_shown, symbol_key
+from uav_fusion.mapping.exports.symbols import SYMBOLS, is_shown, symbol_key
 from uav_fusion.mapping.findings import Finding
-from uav_fusion.mapping.plane import GroundGrid, enclose, grow
+from uav_fusion.mapping.plane import Bounds, GroundGrid, enclose, grow
 
-# The map is about 18 cm wide, so its unit is a little under a pixel of the station's page.
+# A map is about 18 cm wide, so its unit is a little under a pixel of the station's page.
 _WIDTH, _LEAST_HEIGHT, _MOST_HEIGHT = 900, 400, 760
 _PICTURE_PX = 2100
 _MARGIN = 0.04
 # The page too draws thinner from further away than this, in metres to a pixel.
 _BOLD_M = 0.4
-_PIN_RISE, _PIN_GAP = 22, 24
-# Where a pin tries to stand, as its distance from its place and its turn from north.
+# More would hide the map, so they go on closer ones.
+_MOST_PINS, _MOST_PARTS_ACROSS = 60, 5
+_PIN_RISE, _PIN_GAP = 22, 27
+# Where a pin tries to stand: its distance from its place, and its turn from north.
 _STANDS = [(_PIN_RISE * ring, math.radians(turn)) for ring in (1, 2) for turn in (0, 60, -60, 120, -120, 180)]
+
+Placed = list[tuple[Finding, np.ndarray]]
+"""Findings, each with its place in metres."""
+Outlines = dict[tuple[str, bool], np.ndarray]
+"""Shapes in metres, by their symbol's key and whether they are areas."""
 
 
 class ReportMap:
-    """It takes in the mosaic, and the area to be covered if that is near."""
+    """It shows `box` and a margin. `frames` are the named boxes of closer maps."""
 
-    def __init__(
-        self,
-        imagery: MainImagery,
-        features: Sequence[Feature],
-        findings: Sequence[Finding],
-        covered: Coverage | None,
-    ) -> None:
-        to_metres, bounds = imagery.plane.to_metres, imagery.bounds
-        area = covered and shapely.transform(covered.area, to_metres)
-        if area and area.intersects(shapely.box(*bounds)):
-            bounds = enclose(bounds, area.bounds)
-        else:
-            area = covered = None
-        west, south, east, north = grow(bounds, _MARGIN * max(bounds[2] - bounds[0], bounds[3] - bounds[1]))
+    def __init__(self, name: str, box: Bounds, outlines: Outlines, pinned: Placed) -> None:
+        west, south, east, north = grow(box, _MARGIN * max(box[2] - box[0], box[3] - box[1]))
         unit_m = max((east - west) / _WIDTH, (north - south) / _MOST_HEIGHT)
         size = _WIDTH, max(_LEAST_HEIGHT, round((north - south) / unit_m))
         corner = (west + east - size[0] * unit_m) / 2, (south + north + size[1] * unit_m) / 2
-        self.grid = grid = GroundGrid(*corner, unit_m, size)
+        self.name, self.grid = name, GroundGrid(*corner, unit_m, size)
         finer = _PICTURE_PX / _WIDTH
         self.picture_grid = GroundGrid(*corner, unit_m / finer, (_PICTURE_PX, round(size[1] * finer)))
-        self.sensor = imagery.layer
         self.boldness = float(np.clip(math.sqrt(_BOLD_M / unit_m), 0.4, 1))
-
-        shapes = defaultdict(list)
-        for feature in features:
-            if is_shown(feature["properties"]) and feature["geometry"]["type"] != "Point":
-                outline = shape(feature["geometry"])
-                shapes[symbol_key(feature["properties"]), bool(outline.area)].append(outline)
-        self.layers: list[tuple[Symbol, bool, str]] = [
-            (symbol, is_area, svg_path(shapely.transform(shapes[key, is_area], to_metres), grid))
-            for key, symbol in SYMBOLS.items()
-            for is_area in (True, False)
-            if (key, is_area) in shapes
+        view = shapely.box(*self.grid.box)
+        self.layers = [
+            (SYMBOLS[key], is_area, svg_path(shapes[shapely.intersects(view, shapes)], self.grid))
+            for (key, is_area), shapes in outlines.items()
         ]
-        self.area = svg_path([area], grid) if area else ""
-        self.gaps = [
-            (each.sensor, svg_path(shapely.transform([gap.shape for gap in each.gaps], to_metres), grid))
-            for each in (covered.sensors if covered else ())
-            if each.gaps
-        ]
-        places = grid.to_pixels(to_metres([(each.lon, each.lat) for each in findings])) if findings else ()
-        on_map = [
-            (each, at) for each, at in zip(findings, places, strict=True) if ((at >= 0) & (at < size)).all()
-        ]
-        heads = _pin_heads(np.array([at for _, at in on_map]), size)
-        self.pins = [
-            (each, at.round(1), head.round(1)) for (each, at), head in zip(on_map, heads, strict=True)
-        ]
+        places = [self.grid.to_pixels(metres).round(1) for _, metres in pinned]
+        self.pins = list(
+            zip((finding for finding, _ in pinned), places, _pin_heads(places, size), strict=True)
+        )
+        self.area = ""
+        self.gaps: list[tuple[str, str]] = []
+        self.frames: list[tuple[str, str, np.ndarray]] = []
 
     @property
     def scale_bar_m(self) -> int:
@@ -85,15 +66,72 @@ class ReportMap:
         return int(max(step * decade for step in (1, 2, 5) if step * decade <= most_m))
 
 
-def _pin_heads(places: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def report_maps(
+    imagery: MainImagery, features: Sequence[Feature], findings: Sequence[Finding], covered: Coverage | None
+) -> list[ReportMap]:
+    """The whole, with the area to be covered if that is near. Then closer ones, if the findings are many."""
+    to_metres, box = imagery.plane.to_metres, imagery.bounds
+    area = covered and shapely.transform(covered.area, to_metres)
+    if area and area.intersects(shapely.box(*box)):
+        box = enclose(box, area.bounds)
+    else:
+        area = None
+    outlines = _outlines(features, to_metres)
+    reach = shapely.box(*grow(box, _MARGIN * max(box[2] - box[0], box[3] - box[1])))
+    placed = [(each, to_metres((each.lon, each.lat))[0]) for each in findings]
+    placed = [(each, metres) for each, metres in placed if shapely.contains_xy(reach, *metres)]
+    parts = _parts(placed) if len(placed) > _MOST_PINS else []
+    reviewed = [pair for pair in placed if pair[0].review is not None]
+    whole = ReportMap("", box, outlines, reviewed[-_MOST_PINS:] if parts else placed)
+    for name, part, _ in parts:
+        corner = whole.grid.to_pixels(np.array([part[0], part[3]])).round(1)
+        whole.frames.append((name, svg_path([shapely.box(*part)], whole.grid), corner))
+    if covered and area:
+        whole.area = svg_path([area], whole.grid)
+        for each in (each for each in covered.sensors if each.gaps):
+            gaps = shapely.transform([gap.shape for gap in each.gaps], to_metres)
+            whole.gaps.append((each.sensor, svg_path(gaps, whole.grid)))
+    return [whole, *(ReportMap(name, part, outlines, own) for name, part, own in parts)]
+
+
+def _outlines(features: Sequence[Feature], to_metres: Projection) -> Outlines:
+    groups = defaultdict(list)
+    for feature in features:
+        if is_shown(feature["properties"]) and feature["geometry"]["type"] != "Point":
+            outline = shape(feature["geometry"])
+            groups[symbol_key(feature["properties"]), bool(outline.area)].append(outline)
+    in_order = sorted(groups, key=lambda group: (list(SYMBOLS).index(group[0]), not group[1]))
+    return {group: shapely.transform(groups[group], to_metres) for group in in_order}
+
+
+def _parts(placed: Placed) -> list[tuple[str, Bounds, Placed]]:
+    """Squares over the findings, lettered from the north-west, each with its own."""
+    points = np.array([metres for _, metres in placed])
+    across = min(_MOST_PARTS_ACROSS, math.ceil(math.sqrt(len(placed) / _MOST_PINS)))
+    side_m = (np.ptp(points, axis=0).max() + 10) / across
+    west, north = points[:, 0].min() - 5, points[:, 1].max() + 5
+    squares = defaultdict(list)
+    for finding, (x, y) in placed:
+        squares[(north - y) // side_m, (x - west) // side_m].append((finding, np.array([x, y])))
+    return [
+        (
+            name,
+            GroundGrid(west + column * side_m, north - row * side_m, side_m, (1, 1)).box,
+            squares[row, column],
+        )
+        for name, (row, column) in zip(ascii_uppercase, sorted(squares), strict=False)
+    ]
+
+
+def _pin_heads(places: Sequence[np.ndarray], size: tuple[int, int]) -> np.ndarray:
     """Each stands above its place, or else wherever round it there is most room."""
     offsets = np.array([(reach * math.sin(turn), -reach * math.cos(turn)) for reach, turn in _STANDS])
     heads = np.full((len(places), 2), np.inf)
     for index, place in enumerate(places):
         tried = np.clip(place + offsets, _PIN_GAP / 2, np.subtract(size, _PIN_GAP / 2))
-        room = np.linalg.norm(tried[:, None] - heads, axis=2).min(axis=1)
+        room = np.abs(tried[:, None] - heads).max(axis=2).min(axis=1)
         heads[index] = tried[np.minimum(room, _PIN_GAP).argmax()]
-    return heads
+    return heads.round(1)
 
 
 def svg_path(shapes: Sequence[shapely.Geometry], grid: GroundGrid) -> str:
