@@ -292,6 +292,7 @@ def test_the_report_stands_alone_and_pictures_each_finding(gis, findings, tmp_pa
         assert re.search(
             r"good to about \d\.\d m, anchored by GPS.* RMS error.* camera saw 75% of the 1.5 ha", text
         )
+        assert "Buildings 8 Roads 130 m Changes 1 Findings 6" in text
         assert NOTE in page.locator(".note").all_inner_texts() and "a tent" not in text
         standing = [each for each in findings if each.stands]
         near = [str(each.number) for each in standing if each.note != "far off"]

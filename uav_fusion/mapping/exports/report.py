@@ -19,6 +19,7 @@ from uav_fusion.mapping.exports.imagery import MainImagery
 from uav_fusion.mapping.exports.report_map import report_maps
 from uav_fusion.mapping.exports.report_pictures import FindingPictures
 from uav_fusion.mapping.exports.symbols import CASING, CASING_PX, is_shown
+from uav_fusion.mapping.exports.tables import by_class
 from uav_fusion.mapping.exports.templating import render
 from uav_fusion.mapping.findings import Finding
 from uav_fusion.mapping.reader import MissionReader
@@ -55,16 +56,12 @@ def write_report(
             "pictures": [(_data_url(each.rgb), each.caption, each.outline) for each in own],
         }
 
-    rows = [feature["properties"] for feature in features]
     text = render(
         "report.html",
         title=title,
         written=utc_text(time.time_ns()),
         totals=mission.totals(),
-        flooded_buildings=sum(
-            row["class"] == "building" and is_shown(row) for row in rows if row.get("flooded")
-        ),
-        rejected_count=sum(row.get("review") == "rejected" for row in rows),
+        shown=_shown_totals(features),
         maps=[(each, _data_url(imagery.on_grid(each.picture_grid, _PAPER))) for each in maps if imagery],
         coverage=covered,
         control=calibration(mission, 0)["control_points"],
@@ -79,6 +76,24 @@ def write_report(
         floor=math.floor,
     )
     path.write_text(text, "utf-8")
+
+
+def _shown_totals(features: Sequence[Feature]) -> dict[str, Any]:
+    """Of what the map shows. The mission's own totals know nothing of reviews."""
+    shown = by_class([feature for feature in features if is_shown(feature["properties"])])
+    buildings, roads, water, changes, known = (
+        [feature["properties"] for feature in shown[name]]
+        for name in ("building", "road", "water", "change", "known_building")
+    )
+    return {
+        "buildings": len(buildings),
+        "flooded_buildings": sum(bool(row.get("flooded")) for row in buildings),
+        "road_length_m": sum(row.get("length_m", 0) for row in roads),
+        "water_m2": sum(row.get("area_m2", 0) for row in water),
+        "flooded_m2": sum(row.get("area_m2", 0) for row in changes if row.get("kind") == "flooded"),
+        "changes": len(changes),
+        "known": Counter(row["status"] for row in known),
+    }
 
 
 def _data_url(picture: np.ndarray) -> str:
