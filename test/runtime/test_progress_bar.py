@@ -1,3 +1,4 @@
+import re
 import sys
 
 from uav_fusion.cli.progress import pool_with_progress
@@ -11,10 +12,8 @@ def test_a_log_gets_plain_lines_that_name_the_stage(monkeypatch, capsys):
         assert list(pool.map("reading", abs, [-1, -2, -3])) == [1, 2, 3]
     with progress_bar("scoring", total=40) as bar:
         bar.update(12)
-        bar.refresh()
-    log = capsys.readouterr().err
-    assert "\nreading: 0 of 3, in 00:00\n" in log and log.endswith("\nscoring: 12 of 40, in 00:00\n")
-    assert log.replace("\n", "").isprintable()
+    lines = "".join(f"reading: {done} of 3\n" for done in (1, 2, 3)) + "scoring: 12 of 40\n"
+    assert re.subn(r"(?m)^\[00:\d\d\] ", "", capsys.readouterr().err) == (lines, 4)
 
 
 def test_a_short_command_leaves_nothing_in_a_log(capsys):

@@ -95,6 +95,13 @@ def write_image(path: str | os.PathLike[str], picture: np.ndarray) -> None:
     path.write_bytes(cv2.imencode(path.suffix, stored, quality)[1].tobytes())
 
 
+def encode_rgba(rgba: np.ndarray, quality: int) -> tuple[bytes, str]:
+    """The file, and `jpeg` or `png`. JPEG is several times smaller and quicker, but cannot be transparent."""
+    if rgba[..., 3].all():
+        return encode_jpeg(rgba, quality), "jpeg"
+    return cv2.imencode(".png", cv2.cvtColor(rgba, cv2.COLOR_RGBA2BGRA))[1].tobytes(), "png"
+
+
 def encode_jpeg(picture: np.ndarray, quality: int) -> bytes:
     """From 8-bit grey, RGB, or RGBA whose alpha is dropped."""
     stored = picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2BGR)

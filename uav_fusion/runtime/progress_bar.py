@@ -14,12 +14,15 @@ class _LogLines:
     """Takes a bar's redrawings, and passes on one now and then as a line. A short command stays quiet."""
 
     def __init__(self) -> None:
-        self._due_s = time.monotonic() + LOG_EVERY_S
+        self._started_s = self._said_s = time.monotonic()
 
     def write(self, text: str) -> None:
-        if text.strip() and time.monotonic() >= self._due_s:
-            self._due_s = time.monotonic() + LOG_EVERY_S
-            print(text.strip(), file=sys.stderr, flush=True)
+        now_s = time.monotonic()
+        # A bar that starts again is drawn at 0, just before its first count.
+        if text.strip() and ": 0 of " not in text and now_s >= self._said_s + LOG_EVERY_S:
+            self._said_s = now_s
+            elapsed = tqdm.format_interval(now_s - self._started_s)
+            print(f"[{elapsed}] {text.strip()}", file=sys.stderr, flush=True)
 
     def flush(self) -> None:
         pass
@@ -31,6 +34,6 @@ def progress_bar(
     """A bar on a terminal, and anywhere else a plain line every `LOG_EVERY_S`."""
     look: dict[str, Any] = {"leave": False, "unit": "", "disable": quiet}
     if not sys.stderr.isatty():
-        words = "{desc}: {n:.0f} of {total_fmt}, in {elapsed}"
-        look |= {"file": _LogLines(), "bar_format": words, "position": 0, "miniters": 0}
+        words = "{desc}: {n:.0f} of {total_fmt}"
+        look |= {"file": _LogLines(), "bar_format": words, "position": 0, "miniters": 0, "mininterval": 0}
     return tqdm(jobs, doing, total, **look)

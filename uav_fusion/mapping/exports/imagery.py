@@ -1,14 +1,11 @@
 """The mosaic as the page opens on it, for formats that hold only one."""
 
-import cv2
 import numpy as np
 
-from uav_fusion.imaging.files import encode_jpeg
 from uav_fusion.mapping.plane import Bounds, GroundGrid, square_box
 from uav_fusion.mapping.reader import MissionReader
 
 _SAR_WEIGHT = 0.3
-_QUALITY = 85
 
 
 class MainImagery:
@@ -39,10 +36,3 @@ class MainImagery:
         """RGB, with `paper` where there is nothing."""
         rgba = self.read(grid.matrix, grid.size)
         return np.where(rgba[..., 3:] > 0, rgba[..., :3], np.array(paper, np.uint8))
-
-
-def encode_image(rgba: np.ndarray) -> tuple[str, bytes]:
-    """The suffix and the file: a small JPEG, unless the map's edge needs a PNG's transparency."""
-    if rgba[..., 3].all():
-        return "jpg", encode_jpeg(rgba, _QUALITY)
-    return "png", cv2.imencode(".png", cv2.cvtColor(rgba, cv2.COLOR_RGBA2BGRA))[1].tobytes()

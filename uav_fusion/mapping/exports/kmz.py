@@ -9,13 +9,15 @@ import cv2
 import numpy as np
 
 from uav_fusion.elements.geojson import Feature
-from uav_fusion.mapping.exports.imagery import MainImagery, encode_image
+from uav_fusion.imaging.files import encode_rgba
+from uav_fusion.mapping.exports.imagery import MainImagery
 from uav_fusion.mapping.exports.kml import kml_parts, pins_folder
 from uav_fusion.mapping.exports.symbols import is_shown
 from uav_fusion.mapping.findings import Finding
 
 # Phones load all of a KMZ's pictures at once, and few read one that has levels of detail.
 _PIECE_PX, _MOST_ACROSS = 512, 10
+_QUALITY = 85
 
 
 def write_kmz(
@@ -55,6 +57,6 @@ def _pieces(imagery: MainImagery) -> Iterator[tuple[str, list[float], bytes]]:
         )
         to_metres[:2] += metres[0][:, None] * to_metres[2]
         if (rgba := imagery.read(to_metres, (_PIECE_PX, _PIECE_PX)))[..., 3].any():
-            suffix, data = encode_image(rgba)
+            data, kind = encode_rgba(rgba, _QUALITY)
             corners[:, 0] -= 360 * (corners[0, 0] >= 180)
-            yield f"imagery/{row}_{column}.{suffix}", [*corners[3], *corners[1]], data
+            yield f"imagery/{row}_{column}.{kind.replace('jpeg', 'jpg')}", [*corners[3], *corners[1]], data

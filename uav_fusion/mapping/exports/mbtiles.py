@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from uav_fusion.mapping.exports.imagery import MainImagery, encode_image
+from uav_fusion.imaging.files import encode_rgba
+from uav_fusion.mapping.exports.imagery import MainImagery
 from uav_fusion.mapping.ortho.web_tiles import TILE_PX, mercator_tile
 from uav_fusion.workers import WorkerPool
 
@@ -17,6 +18,7 @@ _MAX_ZOOM = 22
 _MOST_TILES = 60_000
 # At the coarsest zoom, the whole map is about this wide.
 _LEAST_PX = 16
+_QUALITY = 85
 _TABLES = """
 PRAGMA journal_mode = OFF;
 PRAGMA application_id = 0x4d504258;
@@ -58,7 +60,7 @@ def write_mbtiles(imagery: MainImagery, title: str, pool: WorkerPool, path: Path
         zoom, x, y = tile
         rgba = mercator_tile(imagery.read, plane, bounds, zoom, x, y)
         # The file's rows count from the south.
-        return None if rgba is None else (zoom, x, 2**zoom - 1 - y, encode_image(rgba)[1])
+        return None if rgba is None else (zoom, x, 2**zoom - 1 - y, encode_rgba(rgba, _QUALITY)[0])
 
     try:
         with closing(sqlite3.connect(path)) as file, file:
