@@ -6,7 +6,7 @@ from lines.drawings import box, end_errors, painted
 from uav_fusion import segment
 from uav_fusion.lines import ants
 from uav_fusion.lines.gradients import LEVEL, gradient_field
-from uav_fusion.lines.walk import ONE_UNIT, WALL, Routes, walk
+from uav_fusion.lines.walk import ONE_UNIT, WALL, Walks, walk
 from uav_fusion.settings.lines import LineSettings
 
 
@@ -23,7 +23,7 @@ def test_a_step_is_chosen_in_proportion_to_pheromone_and_attractiveness(alpha, b
     visited = np.pad(np.zeros((height - 4, width - 4), np.uint8), 2, constant_values=WALL)
     pixels = np.arange(30 * width + 100, 31 * width - 100, 60, np.int32)
     count, steps = len(pixels), []
-    nests = Routes(pixels, np.arange(count + 1, dtype=np.int32), np.ones(count, np.int32))
+    nests = Walks(pixels, np.arange(count + 1, dtype=np.int32), np.ones(count, np.int32))
     for seed in range(16):
         colony = ants._colony(LineSettings(alpha=alpha, beta=beta, seed=seed), 2, 0.1, float(LEVEL), False)
         routes, _ = walk(
@@ -39,7 +39,7 @@ def test_a_step_is_chosen_in_proportion_to_pheromone_and_attractiveness(alpha, b
 
 def test_pheromone_evaporates_gathers_and_is_capped():
     laid = np.uint16(np.array([0.1, 0.1, 0.5, 0.9]) * ONE_UNIT)
-    routes = Routes(np.array([1, 2, 2, 3], np.int32), np.array([0, 2, 4], np.int32), np.ones(2, np.int32))
+    routes = Walks(np.array([1, 2, 2, 3], np.int32), np.array([0, 2, 4], np.int32), np.ones(2, np.int32))
     ants._renew(laid, 0.2, routes, np.array([0.1, 0.3], np.float32))
     assert laid / ONE_UNIT == pytest.approx([0.08, 0.18, 0.8, 1.0], abs=3 / ONE_UNIT)
 

@@ -13,7 +13,7 @@ import numpy as np
 from uav_fusion.jit import fast_kernel
 from uav_fusion.lines.gradients import MARGIN_PX, GradientField
 from uav_fusion.lines.scratch import scratch
-from uav_fusion.lines.walk import LAID_SHARES, ONE_UNIT, STEP_LENGTHS, WALL, Colony, Routes, walk
+from uav_fusion.lines.walk import LAID_SHARES, ONE_UNIT, STEP_LENGTHS, WALL, Colony, Walks, walk
 from uav_fusion.settings.lines import LineSettings
 
 _SHORTEST_ROUTE = 7  # Steps; fewer if shorter lines are wanted.
@@ -27,7 +27,7 @@ _LEAST_STAMINA = 2  # With less, a recruit would stop about where the ant before
 
 @dataclass(frozen=True)
 class Trails:
-    """Routes, each in walking order. Route i is `starts[i]:starts[i + 1]` of `pixels` and `points`.
+    """Walks, each in walking order. Route i is `starts[i]:starts[i + 1]` of `pixels` and `points`.
 
     `pixels` are flat indices, and `points` the (x, y) of the edge's crest beside each.
     """
@@ -84,12 +84,12 @@ def _walled(usable: np.ndarray) -> np.ndarray:
     return visited
 
 
-def _nests(field: GradientField) -> Routes:
+def _nests(field: GradientField) -> Walks:
     """As routes of one pixel each."""
     nests = field.ridges()
     x, y = np.abs(field.gradient.reshape(-1, 2).take(nests, axis=0)).T
     sideways = np.where(x >= y, np.int32(1), np.int32(field.usable.shape[1]))
-    return Routes(nests, np.arange(len(nests) + 1, dtype=np.int32), sideways)
+    return Walks(nests, np.arange(len(nests) + 1, dtype=np.int32), sideways)
 
 
 def _colony(settings: LineSettings, turn: int, unmarked: float, floor: float, greedy: bool) -> Colony:
@@ -105,7 +105,7 @@ def _colony(settings: LineSettings, turn: int, unmarked: float, floor: float, gr
 
 
 def _recruit(
-    field: GradientField, routes: Routes, laid: np.ndarray, unmarked: float
+    field: GradientField, routes: Walks, laid: np.ndarray, unmarked: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The routes that draw an ant, best marked first, and each route's patience."""
     middles = routes.pixels[(routes.starts[:-1] + routes.starts[1:]) // 2]
@@ -115,7 +115,7 @@ def _recruit(
     return order[marks[order] >= _LEAST_DEPOSIT], (_PATIENCE + stamina) * (stamina >= _LEAST_STAMINA)
 
 
-def _renew(laid: np.ndarray, evaporation: float, routes: Routes, deposits: np.ndarray) -> None:
+def _renew(laid: np.ndarray, evaporation: float, routes: Walks, deposits: np.ndarray) -> None:
     """F ← (1 - ρ)·F + ΣΔF, capped: unbounded, it would collapse into dots."""
     if evaporation:
         np.multiply(laid, np.float32(1 - evaporation), out=laid, casting="unsafe")

@@ -4,7 +4,7 @@ Each step waits for the last, so the time goes by the length of that chain: it i
 indices are unsigned, so that numba does not test for one from the end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, uint64
@@ -40,7 +40,7 @@ class Colony(NamedTuple):
     greedy: bool
 
 
-class Routes(NamedTuple):
+class Walks(NamedTuple):
     """Route i is `pixels[starts[i]:starts[i + 1]]`, in flat indices. `sideways` is the step across it."""
 
     pixels: np.ndarray
@@ -53,22 +53,23 @@ def walk(
     laid: np.ndarray,
     visited: np.ndarray,
     colony: Colony,
-    earlier: Routes,
+    earlier: Walks,
     order: np.ndarray,
     patience: np.ndarray,
-) -> tuple[Routes, np.ndarray]:
+) -> tuple[Walks, np.ndarray]:
     """An ant runs along each of the `earlier` routes in `order`, and walks on from both its ends.
 
     It stops after `patience` weak steps in a row. Returns the new routes, and the sum of each one's contrast.
     """
     longest, ants = max(visited.shape), len(order)
     pixels = scratch("routes", (visited.size + longest,), np.int32)
-    room = Routes(pixels, np.zeros(ants + 1, np.int32), np.empty(ants, np.int32))
+    room = Walks(pixels, np.zeros(ants + 1, np.int32), np.empty(ants, np.int32))
     contrasts, route = np.empty(ants, float32), np.empty(3 * longest, np.int32)
     ground = gradient, laid, visited.ravel(), visited.shape[1]
-    count = _walk(*ground, colony, earlier, order, patience, route, room, contrasts)
+    # Plain tuples: numba's cache names the types of arguments, and cannot be read once one is renamed.
+    count = _walk(*ground, tuple(colony), tuple(earlier), order, patience, route, tuple(room), contrasts)
     starts = room.starts[: count + 1]
-    return Routes(pixels[: starts[-1]].copy(), starts, room.sideways[:count]), contrasts[:count]
+    return Walks(pixels[: starts[-1]].copy(), starts, room.sideways[:count]), contrasts[:count]
 
 
 @kernel_part
@@ -108,12 +109,12 @@ def _walk(
     laid: np.ndarray,
     visited: np.ndarray,
     width: int,
-    colony: Colony,
-    earlier: Routes,
+    colony: tuple[Any, ...],
+    earlier: tuple[np.ndarray, ...],
     order: np.ndarray,
     patience: np.ndarray,
     route: np.ndarray,
-    routes: Routes,
+    routes: tuple[np.ndarray, ...],
     contrasts: np.ndarray,
 ) -> int:
     """Fills `routes` and `contrasts`, and counts them. `route` is room for one."""
