@@ -42,6 +42,17 @@ def test_a_fast_pass_leaves_no_gap(placed):
     assert np.median(steps_px) >= 100
 
 
+def test_pictures_that_cannot_be_related_make_two_keyframes_a_period():
+    waves = np.random.default_rng(0).integers(0, 255, (64, 240, 320), np.uint8)
+    frames = [frame_of(image, stamp_s=step / 32) for step, image in enumerate(waves)]
+    assert chosen(frames) == [0, 0.5, 1, 1.5]
+
+
+def test_a_slow_camera_whose_frames_barely_overlap_sends_them_all():
+    frames = [frame_of(STRIP[:, 200 * step :][:, :320], stamp_s=step / 4) for step in range(8)]
+    assert len(chosen(frames)) == 8
+
+
 def test_keyframes_keep_coming_when_stamps_stand_still_or_jump_back():
     assert len(chosen([frame_of(STILL, stamp_s=5)] * 31, lambda index: index / 10)) == 4
     assert chosen([frame_of(STILL, stamp_s=stamp_s) for stamp_s in (9.0, 9.1, 2.0, 2.1)]) == [9, 2]

@@ -15,11 +15,14 @@ _THUMBNAIL_PX = 64
 _KEPT_OVERLAP = 0.6
 # Below this, waiting for a sharp frame would soon leave a gap.
 _LEAST_OVERLAP = 0.35
-# Unrelated thumbnails correlate below this.
-_SAME_GROUND_PEAK = 0.25
+# Unrelated thumbnails mostly correlate below the first, and a video's successive frames above the second.
+_SAME_GROUND_PEAK, _SUCCESSIVE_PEAK = 0.25, 0.4
 # As shares of the period.
 _SHORTEST_GAP = 0.15
+_VIDEO_STEP = _SHORTEST_GAP / 2
 _SLOW_SENSOR_GAP = 0.4
+# Where a video's successive frames cannot be related, as over water, more keyframes would close no gap.
+_UNRELATED_GAP = 0.5
 # A hovering drone's keyframes show this much of its last whole one. This many in a row are this much smaller.
 _HOVERING, _MOST_REPEATS, _REPEAT_SHARE, _LEAST_REPEAT_PX = 0.9, 9, 3, 320
 # The share of its picture that it may lose each second. A slow survey loses several times as much.
@@ -49,6 +52,7 @@ class KeyframeChooser:
         self._chosen: dict[str, _Chosen] = {}
         self._whole: dict[str, tuple[_Chosen, int]] = {}
         self._previous_s: dict[str, float] = {}
+        self._last_seen: dict[str, np.ndarray] = {}
         # The period, and the time on the steady clock, at which a sensor began to wait for a sharp frame.
         self._put_off: dict[str, tuple[float, float]] = {}
 
@@ -116,8 +120,17 @@ class KeyframeChooser:
         # Live, a period's first frame may come a little late; it must not lose its turn to the one before.
         if waited_s >= (period_s if stamp_s == last.info.stamp_s else (1 + _SHORTEST_GAP) * period_s):
             return True
-        rested = max(waited_s, abs(stamp_s - last.info.stamp_s)) >= _SHORTEST_GAP * period_s
-        return rested and _shared_ground(last, frame) < _KEPT_OVERLAP
+        gap = max(waited_s, abs(stamp_s - last.info.stamp_s)) / period_s
+        if gap < _SHORTEST_GAP:
+            return False
+        if (last.info.view and frame.info.view) or gap >= _UNRELATED_GAP or step_s > _VIDEO_STEP * period_s:
+            return _shared_ground(last, frame) < _KEPT_OVERLAP
+        sensor, thumbnail = frame.info.id.sensor, _thumbnail(frame.image)
+        before, self._last_seen[sensor] = self._last_seen.get(sensor, last.thumbnail), thumbnail
+        return (
+            _shared_picture(last.thumbnail, thumbnail) < _KEPT_OVERLAP
+            and _shared_picture(before, thumbnail, _SUCCESSIVE_PEAK) > 0
+        )
 
 
 def _thumbnail(image: np.ndarray) -> np.ndarray:
@@ -135,8 +148,10 @@ def _shared_ground(last: _Chosen, frame: Frame) -> float:
     return _shared_picture(last.thumbnail, _thumbnail(frame.image))
 
 
-def _shared_picture(before: np.ndarray, thumbnail: np.ndarray) -> float:
+def _shared_picture(
+    before: np.ndarray, thumbnail: np.ndarray, least_peak: float = _SAME_GROUND_PEAK
+) -> float:
     if max(thumbnail.std(), before.std()) < 1e-4:
         return 1.0
     shift, peak = cv2.phaseCorrelate(before, thumbnail)
-    return float(np.prod(1 - np.abs(shift) / _THUMBNAIL_PX)) if peak >= _SAME_GROUND_PEAK else 0.0
+    return float(np.prod(1 - np.abs(shift) / _THUMBNAIL_PX)) if peak >= least_peak else 0.0
