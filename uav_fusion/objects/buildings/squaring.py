@@ -116,7 +116,6 @@ def _summed_distance(points: np.ndarray, corners: np.ndarray) -> float:
     return total
 
 
-@kernel
 def fit_walls(points: np.ndarray, wall_cost: float, slant_cost: float) -> tuple[np.ndarray, np.ndarray]:
     """The cheapest chain of walls along the points, and the index of the point at which each ends.
 
@@ -124,7 +123,24 @@ def fit_walls(points: np.ndarray, wall_cost: float, slant_cost: float) -> tuple[
     """
     count = len(points)
     costs, previous, walls = np.zeros(count), np.zeros(count, np.int64), np.zeros((count, 3))
-    for end in range(1, count):
+    _cheapest_walls(points, wall_cost, slant_cost, costs, previous, walls)
+    ends = [count - 1]
+    while ends[-1]:
+        ends.append(previous[ends[-1]])
+    return walls[ends[-2::-1]], np.array(ends[-2::-1], np.int64)
+
+
+@kernel
+def _cheapest_walls(
+    points: np.ndarray,
+    wall_cost: float,
+    slant_cost: float,
+    costs: np.ndarray,
+    previous: np.ndarray,
+    walls: np.ndarray,
+) -> None:
+    """Fills in the cheapest chain that ends at each point: its cost, and its last corner and wall."""
+    for end in range(1, len(points)):
         costs[end] = np.inf
         sx = sy = sxx = syy = sxy = 0.0
         for start in range(end - 1, -1, -1):
@@ -134,7 +150,7 @@ def fit_walls(points: np.ndarray, wall_cost: float, slant_cost: float) -> tuple[
             sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
             n = end - start
             xx, yy, xy = sxx - sx * sx / n, syy - sy * sy / n, sxy - sx * sy / n
-            slanted = (xx + yy) / 2 - math.sqrt((xx - yy) ** 2 / 4 + xy * xy) + slant_cost
+            slanted = (xx + yy) / 2 - math.sqrt((xx - yy) * (xx - yy) / 4 + xy * xy) + slant_cost
             cost = costs[start] + wall_cost + min(xx, yy, slanted)
             # An earlier start fits no better than its two parts do, so it cannot win back more than a wall.
             if cost > costs[end] + wall_cost + slant_cost:
@@ -147,8 +163,3 @@ def fit_walls(points: np.ndarray, wall_cost: float, slant_cost: float) -> tuple[
                 costs[end], previous[end] = cost, start
                 walls[end, 0], walls[end, 1] = nx, ny
                 walls[end, 2] = nx * (sx / n + points[end, 0]) + ny * (sy / n + points[end, 1])
-    ends, first, end = np.zeros(count, np.int64), count, count - 1
-    while end:
-        first -= 1
-        ends[first], end = end, previous[end]
-    return walls[ends[first:]], ends[first:]

@@ -36,12 +36,15 @@ def without_holes(mask: np.ndarray, largest_px: float) -> np.ndarray:
     return mask | (stats[:, cv2.CC_STAT_AREA] < largest_px)[gaps]
 
 
-@kernel
 def thin(mask: np.ndarray) -> None:
-    """Guo and Hall's thinning (1989), in place, on a mask of 0 and 1 whose rim is 0."""
-    flat, width = mask.reshape(-1), mask.shape[1]
-    pixels = np.flatnonzero(flat)
-    doomed, count, sweep, idle = np.zeros(len(pixels), np.bool_), len(pixels), 0, 0
+    """Guo and Hall's thinning (1989), in place, on a contiguous mask of 0 and 1 whose rim is 0."""
+    pixels = np.flatnonzero(mask)
+    _thin(mask.ravel(), mask.shape[1], pixels, np.zeros(len(pixels), bool))
+
+
+@kernel
+def _thin(flat: np.ndarray, width: int, pixels: np.ndarray, doomed: np.ndarray) -> None:
+    count, sweep, idle = len(pixels), 0, 0
     while idle < 2:
         for index in range(count):
             at = pixels[index]
