@@ -11,14 +11,13 @@ import tempfile
 import time
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 from dataset import drone_frames
 from line_peers import edlines, grey_of
-from processes import memory_mb, nodes_started_by, on_cores
+from processes import cpu_s, descendants, memory_mb, on_cores
 from tasks import parser_for, timed
 
 from uav_fusion.ros.environment import free_domain, isolated_environment
@@ -97,11 +96,6 @@ class Drone:
         self._count += 1
 
 
-def cpu_s(pid: int) -> float:
-    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-
-
 def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float) -> None:
     detector_core, *_, own_core = sorted(os.sched_getaffinity(0))
     with (
@@ -114,7 +108,7 @@ def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float) -> Non
         settings = {"spool_dir": spool, "hfov_deg": 72.0, "flight_height_m": float(case.height_m)}
         with on_cores(detector_core):
             nodes.start(NodePlan("detector", "alpha", settings))
-        (pid,) = nodes_started_by(os.getpid()).values()
+        (pid,) = descendants(os.getpid())
         while not drone.heard:
             nodes.check()
             rclpy.spin_once(node, timeout_sec=0.1)

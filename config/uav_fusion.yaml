@@ -127,6 +127,8 @@
       method: "auto"
       # An ONNX file written by training/train.py; empty for the shipped one.
       model: ""
+      # Which shipped model runs; auto is int8 for live frames on a CPU, and float32 otherwise. Takes one of auto, float32, int8.
+      precision: "auto"
       # What ONNX Runtime runs the network on; auto is a GPU if it has one, and `doctor` names the fastest. Takes one of auto, cpu, cuda, tensorrt, openvino, xnnpack.
       provider: "auto"
       # The metres per pixel assumed where nothing tells them. Takes a number from 0.001 to 1000.

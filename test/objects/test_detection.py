@@ -26,6 +26,14 @@ def test_the_towns_buildings_and_roads_are_found():
     assert all(element.shape.is_valid and 0 < element.confidence < 1 for element in found.elements)
 
 
+def test_the_8_bit_model_finds_nearly_the_same():
+    picture, gsd_m, *_ = streets()
+    whole, quick = detect(picture, gsd_m), detect(picture, gsd_m, precision="int8")
+    assert quick.method == "network"
+    assert 0.9 < iou(quick.buildings, whole.buildings) < 1
+    assert iou(quick.roads, whole.roads) > 0.9
+
+
 @pytest.mark.parametrize(("single_pass_gsd_m", "least_iou"), [(0.45, 0.75), (0.6, 0.5)])
 def test_a_single_pass_still_finds_most_of_them(single_pass_gsd_m, least_iou, monkeypatch):
     picture, gsd_m, buildings, _ = streets()

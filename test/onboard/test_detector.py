@@ -13,9 +13,10 @@ from uav_fusion.geo import Telemetry, footprint_json
 from uav_fusion.inputs import assembler
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.onboard.detector import Detector
-from uav_fusion.onboard.finder import ElementFinder
+from uav_fusion.onboard.finder import ElementFinder, for_live_frames
 from uav_fusion.onboard.sensor_stream import SensorStream
 from uav_fusion.settings.nodes import DetectorSettings
+from uav_fusion.settings.objects import ObjectSettings
 
 IMAGE = blocks(0)
 
@@ -63,6 +64,15 @@ def drones():
     yield lambda **settings: made.append(Drone(**settings)) or made[-1]
     for drone in made:
         drone.onboard.close()
+
+
+@pytest.mark.parametrize(
+    ("objects", "precision"),
+    [({"provider": "cpu"}, "int8"), ({"precision": "float32"}, "float32"), ({"provider": "cuda"}, "auto")],
+)
+def test_live_frames_get_the_8_bit_model_on_a_cpu_unless_told_otherwise(objects, precision):
+    settings = DetectorSettings(objects=ObjectSettings(**objects))
+    assert for_live_frames(settings).objects.precision == precision
 
 
 def test_slow_work_builds_no_backlog(drones):

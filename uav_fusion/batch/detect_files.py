@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from uav_fusion.batch.rasters import onto_globe, sensor_of
 from uav_fusion.elements import Element
@@ -23,6 +22,7 @@ from uav_fusion.inputs.pixel_size import stated_gsd_m
 from uav_fusion.objects.extraction import Extraction
 from uav_fusion.objects.search import ObjectSearch
 from uav_fusion.objects.tiled.search import TiledSearch
+from uav_fusion.runtime.progress_bar import progress_bar
 from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.objects import ObjectSettings
 from uav_fusion.staging import staging_folder
@@ -166,7 +166,7 @@ def _batches(
 ) -> Iterator[list[Element]]:
     seams, windows = tiled.seams(), tiled.windows
     results = WorkerPool(min(threads, _MOST_WINDOW_THREADS)).map("", tiled.find, windows)
-    shown = tqdm(windows, unit="window", leave=False, disable=len(windows) == 1 or None)
+    shown = progress_bar("searching windows", windows, quiet=len(windows) == 1)
     for window, found in zip(shown, results, strict=True):
         if stop.is_set():
             raise CancelledError

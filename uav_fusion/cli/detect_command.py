@@ -27,7 +27,12 @@ def add_arguments(parser: Parser) -> None:
     add("--kind", choices=("auto", "optical", "sar"), default="auto", help="auto takes speckle for SAR")
     add("--sar-scale", choices=SAR_SCALES, default="auto", help="what SAR values mean")
     add("--max-lines", type=int, default=1000, metavar="N", help="for each image or window (default 1000)")
-    add_flags(parser, ObjectSettings, "buildings and roads", ("method", "model", "min_confidence"))
+    add_flags(
+        parser,
+        ObjectSettings,
+        "buildings and roads",
+        ("method", "model", "precision", "provider", "min_confidence"),
+    )
     add_flags(parser, LineSettings, "lines (canny also writes <stem>.channels.png)", ("method",), "line_")
 
 

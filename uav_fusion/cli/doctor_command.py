@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         )
 
     from uav_fusion.doctor import computer
-    from uav_fusion.doctor.findings import section
+    from uav_fusion.doctor.diagnoses import section
     from uav_fusion.doctor.recordings import check_recording
     from uav_fusion.ros.graph_check import check_graph
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
-from uav_fusion.doctor.findings import Finding, fault
+from uav_fusion.doctor.diagnoses import Diagnosis, fault
 
 # What a peer with no profile sends at most.
 _DATAGRAM_BYTES = 65_500
@@ -19,7 +19,7 @@ _NAMES_IN_3 = (
 _MAVLINK_TOPIC = re.compile(r"/uas(\d+)/mavlink_source")
 
 
-def check_profile(path: Path, is_fast_dds_3: bool) -> Iterator[Finding]:
+def check_profile(path: Path, is_fast_dds_3: bool) -> Iterator[Diagnosis]:
     try:
         elements = list(ElementTree.parse(path).iter())
     except (OSError, ElementTree.ParseError) as error:
@@ -43,7 +43,7 @@ def check_profile(path: Path, is_fast_dds_3: bool) -> Iterator[Finding]:
             )
 
 
-def check_mavros(publishers: Mapping[str, int]) -> Iterator[Finding]:
+def check_mavros(publishers: Mapping[str, int]) -> Iterator[Diagnosis]:
     """From how many publishers each topic has. MAVROS passes MAVLink on topics that no namespace changes."""
     for topic, count in sorted(publishers.items()):
         if (found := _MAVLINK_TOPIC.fullmatch(topic)) and count > 1:

@@ -4,15 +4,14 @@ import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from tqdm import tqdm
-
-from uav_fusion.doctor.findings import fault, section, spell_settings
+from uav_fusion.doctor.diagnoses import fault, section, spell_settings
 from uav_fusion.doctor.topics import TopicCheck
 from uav_fusion.errors import InputError
 from uav_fusion.inputs.bags import Bag, is_bag
 from uav_fusion.inputs.photos import printable
 from uav_fusion.inputs.routing import route
 from uav_fusion.messages.frame import Frame
+from uav_fusion.runtime.progress_bar import progress_bar
 from uav_fusion.settings.nodes import DetectorSettings
 from uav_fusion.settings.offline import OfflineSettings
 
@@ -27,7 +26,7 @@ def check_recording(
             routing = route(bag.topics, settings, bag.renamed(remap))
             check = TopicCheck(bag.topics, routing, settings, {t: bag.count([t]) for t in bag.topics})
             records, total = bag.records(routing.routes), bag.count(routing.routes)
-            check.read(tqdm(records, total=total, unit=" messages", leave=False, disable=None))
+            check.read(progress_bar("reading messages", records, total))
         say(section(name, [*(fault("bag", warning) for warning in bag.warnings), *check.listing({})]))
         for drone in routing.drones:
             say(section(drone, check.of_drone(drone)))
@@ -36,8 +35,8 @@ def check_recording(
     else:
         from uav_fusion.doctor.photos import check_photos  # A drone lacks the libraries for it.
 
-        findings, frame = check_photos(path, settings)
-        say(section(name, findings))
+        diagnoses, frame = check_photos(path, settings)
+        say(section(name, diagnoses))
     remaps = [word for old, new in remap.items() for word in ("--remap", f"{old}:={new}")]
     flags = {key: value for key, value in settings.non_defaults().items() if key in OfflineSettings.specs()}
     command = shlex.join(["uav-fusion", "map", name, "--out", "map/", *remaps])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from uav_fusion.doctor.findings import Finding, commonest, fault
+from uav_fusion.doctor.diagnoses import Diagnosis, commonest, fault
 from uav_fusion.errors import InputError
 from uav_fusion.geo import CameraView
 from uav_fusion.imaging.sar import infer_scale
@@ -111,10 +111,10 @@ class TopicCheck:
         heard.sampled += is_due
         return is_due
 
-    def listing(self, remarks: Mapping[str, str]) -> list[Finding]:
+    def listing(self, remarks: Mapping[str, str]) -> list[Diagnosis]:
         """Each topic that could be of use, with its `remarks`. With no images, every topic."""
         shown = [t for t, kind in self._types.items() if kind in _OUR_TYPES or not self._routing.routes]
-        findings = []
+        diagnoses = []
         for topic in sorted(shown, key=lambda topic: (topic not in self._routing.routes, topic)):
             route, heard = self._routing.routes.get(topic), self._heard.get(topic)
             facts = [self._types[topic].rpartition("/")[2]]
@@ -124,41 +124,41 @@ class TopicCheck:
                 facts.append(f"{count} messages" if count > 1 else "1 message")
             facts += filter(None, [remarks.get(topic)])
             role = _WORDS[route[1]] if route else "not used"
-            findings.append(Finding(topic, f"{role}: {', '.join(facts)}"))
+            diagnoses.append(Diagnosis(topic, f"{role}: {', '.join(facts)}"))
         if others := len(self._types) - len(shown):
-            findings.append(Finding(f"and {others} more", "of types that are not used"))
-        findings += [fault("messages", f"{cause} ({count}×)") for cause, count in commonest(self._problems)]
+            diagnoses.append(Diagnosis(f"and {others} more", "of types that are not used"))
+        diagnoses += [fault("messages", f"{cause} ({count}×)") for cause, count in commonest(self._problems)]
         cameras = [
             t for (_, name), topics in self._routing.choices.items() if name == "optical" for t in topics
         ]
         if cameras or not self._routing.routes:
             text = "say which topic is the camera" if cameras else "no topic holds images"
-            findings.append(fault("images", text, *(("optical_topic", topic) for topic in cameras)))
-        return findings + list(self._fleet_clocks())
+            diagnoses.append(fault("images", text, *(("optical_topic", topic) for topic in cameras)))
+        return diagnoses + list(self._fleet_clocks())
 
-    def of_drone(self, drone: str) -> list[Finding]:
+    def of_drone(self, drone: str) -> list[Diagnosis]:
         topics = {name: topic for topic, (owner, name) in self._routing.routes.items() if owner == drone}
-        findings = [f for sensor in SENSORS if sensor in topics for f in self._images(drone, sensor, topics)]
+        diagnoses = [f for sensor in SENSORS if sensor in topics for f in self._images(drone, sensor, topics)]
         heard = {name: topic for name, topic in topics.items() if topic in self._heard}
         if "optical" in topics:
-            findings.append(self._calibration(drone, heard))
+            diagnoses.append(self._calibration(drone, heard))
         if "optical" in topics or self._settings.sar_range_spacing_m:
             attitude = "gimbal/attitude" if "gimbal/attitude" in heard else "imu/data"
-            findings += [self._source(drone, name, heard) for name in ("gps/fix", attitude)]
-            findings.append(self._height(drone, heard))
+            diagnoses += [self._source(drone, name, heard) for name in ("gps/fix", attitude)]
+            diagnoses.append(self._height(drone, heard))
         elif "sar/footprint" not in heard:
-            findings.append(self._source(drone, "sar/footprint", heard, ("sar_range_spacing_m", "METRES")))
+            diagnoses.append(self._source(drone, "sar/footprint", heard, ("sar_range_spacing_m", "METRES")))
         if "gps/fix" not in topics and any("/fmu/out/" in topic for topic in self._types):
-            findings.append(
+            diagnoses.append(
                 fault(
                     "PX4",
                     "its own messages are not read; run `uav-fusion source`, or MAVROS with mavros.yaml",
                 )
             )
-        findings += self._clocks(heard)
-        return findings + [found for sensor in SENSORS for found in self._placing(drone, sensor)]
+        diagnoses += self._clocks(heard)
+        return diagnoses + [found for sensor in SENSORS for found in self._placing(drone, sensor)]
 
-    def _images(self, drone: str, sensor: str, topics: Mapping[str, str]) -> Iterator[Finding]:
+    def _images(self, drone: str, sensor: str, topics: Mapping[str, str]) -> Iterator[Diagnosis]:
         frames, heard = self._frames[drone, sensor], self._heard.get(topics[sensor])
         if not (frames and heard):
             what = "no readable image came" if heard else "nothing came"
@@ -170,7 +170,7 @@ class TopicCheck:
         if sensor == "sar":
             scale = self._settings.sar_scale
             facts.append(f"taken as {self._sar_scales[drone]}" if scale == "auto" else f"set to {scale}")
-        yield Finding(_WORDS[sensor], ", ".join(facts))
+        yield Diagnosis(_WORDS[sensor], ", ".join(facts))
 
     def _last(self, topic: str | None) -> Any:
         try:
@@ -178,9 +178,11 @@ class TopicCheck:
         except InputError:
             return None
 
-    def _source(self, drone: str, name: str, heard: Mapping[str, str], *remedies: tuple[str, str]) -> Finding:
+    def _source(
+        self, drone: str, name: str, heard: Mapping[str, str], *remedies: tuple[str, str]
+    ) -> Diagnosis:
         if name in heard:
-            return Finding(_WORDS[name], f"from {heard[name]}")
+            return Diagnosis(_WORDS[name], f"from {heard[name]}")
         silent = [topic for topic, route in self._routing.routes.items() if route == (drone, name)]
         choices = self._routing.choices.get((drone, name)) or [
             topic
@@ -193,32 +195,34 @@ class TopicCheck:
         text = f"nothing came on {silent[0]}" if silent else f"no topic was found for {wanted}"
         return fault(_WORDS[name], text, *((SETTING_OF[name], topic) for topic in choices[:5]), *remedies)
 
-    def _calibration(self, drone: str, heard: Mapping[str, str]) -> Finding:
+    def _calibration(self, drone: str, heard: Mapping[str, str]) -> Diagnosis:
         name, remedy = "optical/camera_info", ("hfov_deg", "DEGREES")
         info = self._last(heard.get(name))
         if info and info.k[0]:
             lens = info.distortion_model if np.any(info.d) else "no distortion"
-            return Finding("calibration", f"for {info.width}×{info.height}, fx {info.k[0]:.1f} px, {lens}")
+            return Diagnosis("calibration", f"for {info.width}×{info.height}, fx {info.k[0]:.1f} px, {lens}")
         if self._settings.hfov_deg:
-            return Finding("calibration", f"none; hfov_deg is {self._settings.hfov_deg:g}")
+            return Diagnosis("calibration", f"none; hfov_deg is {self._settings.hfov_deg:g}")
         if info:
             return fault("calibration", f"K is zero on {heard[name]}; calibrate the camera", remedy)
         return self._source(drone, name, heard, remedy)
 
-    def _height(self, drone: str, heard: Mapping[str, str]) -> Finding:
+    def _height(self, drone: str, heard: Mapping[str, str]) -> Diagnosis:
         settings, topic = self._settings, heard.get("relative_altitude")
         if not topic and settings.flight_height_m:
-            return Finding("height", f"flight_height_m, {settings.flight_height_m:g} m")
+            return Diagnosis("height", f"flight_height_m, {settings.flight_height_m:g} m")
         if not topic:
             return self._source(drone, "relative_altitude", heard, ("flight_height_m", "METRES"))
         less = f", less {heard['take_off_altitude']}" if "take_off_altitude" in heard else ""
-        return Finding("height", f"from {topic}{less}, plus ground_offset_m ({settings.ground_offset_m:g} m)")
+        return Diagnosis(
+            "height", f"from {topic}{less}, plus ground_offset_m ({settings.ground_offset_m:g} m)"
+        )
 
     def _ahead_s(self, topic: str) -> float | None:
         heard = self._heard.get(topic)
         return statistics.median(heard.ahead_s) if heard and heard.ahead_s else None
 
-    def _clocks(self, heard: Mapping[str, str]) -> Iterator[Finding]:
+    def _clocks(self, heard: Mapping[str, str]) -> Iterator[Diagnosis]:
         ahead = {topic: s for topic in heard.values() if (s := self._ahead_s(topic)) is not None}
         if ahead:
             stamps = ", ".join(
@@ -228,11 +232,11 @@ class TopicCheck:
             if (apart_s := max(ahead.values()) - min(ahead.values())) > _SAME_CLOCK_S:
                 yield fault("clocks", f"{text}. They are {apart_s:.1f} s apart; stamp all from one clock")
             else:
-                yield Finding("clocks", text)
+                yield Diagnosis("clocks", text)
         if unstamped := [topic for topic in heard.values() if self._heard[topic].unstamped]:
-            yield Finding("clocks", f"stamps are zero on {', '.join(unstamped)}; times of arrival stand in")
+            yield Diagnosis("clocks", f"stamps are zero on {', '.join(unstamped)}; times of arrival stand in")
 
-    def _fleet_clocks(self) -> Iterator[Finding]:
+    def _fleet_clocks(self) -> Iterator[Diagnosis]:
         images = [topic for topic, (_, name) in self._routing.routes.items() if name in SENSORS]
         ahead = [s for topic in images if (s := self._ahead_s(topic)) is not None]
         if len(self._routing.drones) > 1 and ahead and (apart_s := max(ahead) - min(ahead)) > _SAME_CLOCK_S:
@@ -240,20 +244,20 @@ class TopicCheck:
                 "clocks", f"the drones' are {apart_s:.1f} s apart, so only frames with poses are fused"
             )
 
-    def _placing(self, drone: str, sensor: str) -> Iterator[Finding]:
+    def _placing(self, drone: str, sensor: str) -> Iterator[Diagnosis]:
         frames, subject = self._frames[drone, sensor], f"{_WORDS[sensor]} frames"
         views = [info.view for info, _ in frames if info.view]
         if views:
             view = sorted(views, key=lambda view: view.gsd_m)[len(views) // 2]
             width_m, length_m = np.multiply(view.size, view.gsd_m)
             height = f" from {view.pose.height_m:.0f} m" if isinstance(view, CameraView) else ""
-            yield Finding(
+            yield Diagnosis(
                 subject,
                 f"{len(views)} of {len(frames)} tried are placed: "
                 f"{width_m:.0f}×{length_m:.0f} m{height}, {view.gsd_m:.2f} m to the pixel",
             )
         for cause, count in commonest(why for _, why in frames if why):
-            yield Finding(
+            yield Diagnosis(
                 subject, f"{count} of {len(frames)} tried are not mapped: {cause}", is_fault=not views
             )
 

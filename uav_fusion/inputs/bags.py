@@ -14,11 +14,11 @@ from rosbags.typesys.store import Typestore
 
 from uav_fusion.errors import InputError
 from uav_fusion.inputs.bag_files import BagFile, decompress, open_file
+from uav_fusion.inputs.video_messages import FFMPEG_PACKET
 from uav_fusion.settings.schema import unknown_name
 from uav_fusion.settings.yaml_file import read_yaml
 from uav_fusion.staging import scratch_folder
 
-FFMPEG_PACKET = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage", FFMPEG_PACKET)
 TRANSPORTS = ("/compressed", "/ffmpeg")
 """What image_transport adds to a camera's topic, for the transports that are read."""

@@ -13,6 +13,8 @@ from uav_fusion.imaging.arrays import MAX_PIXELS
 if TYPE_CHECKING:
     import av
 
+FFMPEG_PACKET = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
+
 _NAMES = {"h264": "H.264", "hevc": "H.265"}
 _WORDS = {"h264": re.compile(r"[hx]\.?264|avc"), "hevc": re.compile(r"[hx]\.?265|hevc")}
 # How a stream's parameters begin, which come before each keyframe: an SPS, or a VPS.

@@ -20,8 +20,8 @@ class Chances(NamedTuple):
 
 
 def in_three_passes(network: Network, detail: ImageGrid, coarse: ImageGrid) -> Chances:
-    road, from_afar, lakes = network.probabilities(_level(coarse), ROAD, BUILDING, WATER)
-    picture, size = _level(detail), size_of(detail.valid)
+    road, from_afar, lakes = network.probabilities(levelled(coarse), ROAD, BUILDING, WATER)
+    picture, size = levelled(detail), size_of(detail.valid)
     outline, *upright = network.probabilities(picture, OUTLINE, BUILDING, ROAD, WATER)
     # Each view errs in other places: together they gain a point of IoU.
     turned = network.probabilities(cv2.flip(picture, -1), BUILDING, ROAD, WATER)
@@ -41,7 +41,7 @@ def in_three_passes(network: Network, detail: ImageGrid, coarse: ImageGrid) -> C
 
 
 def in_one_pass(network: Network, detail: ImageGrid, coarse: ImageGrid) -> Chances:
-    roofs, outline, road, water = network.probabilities(_level(detail), BUILDING, OUTLINE, ROAD, WATER)
+    roofs, outline, road, water = network.probabilities(levelled(detail), BUILDING, OUTLINE, ROAD, WATER)
     roofs *= 1 - road
     road = cv2.resize(road, size_of(coarse.valid), interpolation=cv2.INTER_AREA)
     return _on_dry_land(Chances(roofs, outline, road, water), detail, coarse)
@@ -54,7 +54,7 @@ def _on_dry_land(chances: Chances, detail: ImageGrid, coarse: ImageGrid) -> Chan
     return Chances(chances.roofs * dry * detail.valid, chances.outline, road, chances.water * detail.valid)
 
 
-def _level(grid: ImageGrid) -> np.ndarray:
+def levelled(grid: ImageGrid) -> np.ndarray:
     """The picture with most of its cast, haze and exposure error taken out."""
     means, spreads = cv2.meanStdDev(grid.picture, mask=grid.valid.view(np.uint8))
     gain = min((50 / (spreads.mean() + 1)) ** 0.7, 1.7)

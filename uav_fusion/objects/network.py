@@ -2,6 +2,7 @@
 
 import threading
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from uav_fusion.imaging.resizing import size_of
 from uav_fusion.imaging.windows import windows
 
 SHIPPED_MODEL = Path(__file__).with_name("buildings_roads.onnx")
+SHIPPED_INT8_MODEL = Path(__file__).with_name("buildings_roads_int8.onnx")
 BUILDING, ROAD, OUTLINE, WATER = range(4)
 
 _FORMAT_VERSION = "1"
@@ -60,7 +62,7 @@ class Network:
         for window in windows(size_of(picture), _TILE_PX, _MARGIN_PX, _STRIDE_PX):
             left, top, right, bottom = window.box
             core = np.s_[window.core[1] : window.core[3], window.core[0] : window.core[2]]
-            logits = self._logits(picture[top:bottom, left:right])
+            logits = self._session.run(None, {"picture": input_of(picture[top:bottom, left:right])})[0][0]
             for whole, output in zip(maps, outputs, strict=True):
                 if output == WATER and not self.finds_water:
                     continue
@@ -70,18 +72,18 @@ class Network:
                 whole[core] = 0.5 + 0.5 * np.tanh(0.5 * inner)
         return maps
 
-    def _logits(self, picture: np.ndarray) -> np.ndarray:
-        height, width = picture.shape[:2]
-        padded = cv2.copyMakeBorder(
-            picture, 0, -height % _STRIDE_PX, 0, -width % _STRIDE_PX, cv2.BORDER_REFLECT
-        )
-        blob = cv2.dnn.blobFromImage(padded, 1 / _SPREAD, mean=(_MEAN,) * 3)
-        return self._session.run(None, {"picture": blob})[0][0]
+
+def input_of(picture: np.ndarray) -> np.ndarray:
+    """An 8-bit RGB picture as the network takes it."""
+    height, width = picture.shape[:2]
+    padded = cv2.copyMakeBorder(picture, 0, -height % _STRIDE_PX, 0, -width % _STRIDE_PX, cv2.BORDER_REFLECT)
+    return cv2.dnn.blobFromImage(padded, 1 / _SPREAD, mean=(_MEAN,) * 3)
 
 
-def load_network(model: str = "", provider: str = "auto") -> Network:
-    """The model in this file, or the shipped one. It is read once, and again when the file changes."""
-    path = Path(model).expanduser() if model else SHIPPED_MODEL
+def load_network(model: str = "", provider: str = "auto", precision: str = "auto") -> Network:
+    """The model in this file, or a shipped one. It is read once, and again when the file changes."""
+    shipped = SHIPPED_INT8_MODEL if precision == "int8" else SHIPPED_MODEL
+    path = Path(model).expanduser() if model else shipped
     try:
         with _loading:
             return _loaded(path, provider, path.stat().st_mtime_ns)
@@ -100,6 +102,17 @@ def installed_providers() -> list[str]:
 
     built = onnxruntime.get_available_providers()
     return [name for name, own in _PROVIDERS.items() if f"{own}ExecutionProvider" in built]
+
+
+def runs_on_cpu(provider: str) -> bool:
+    """Whether that value of the setting means the runtime's own kernels for the CPU."""
+    if provider != "auto" or not find_spec("onnxruntime"):
+        return provider == "cpu"
+    import onnxruntime
+
+    return not {f"{name}ExecutionProvider" for name in _GPU_PROVIDERS} & {
+        *onnxruntime.get_available_providers()
+    }
 
 
 def onnx_session(model: bytes, provider: str = "auto") -> Any:

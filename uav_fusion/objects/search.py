@@ -82,7 +82,7 @@ class ObjectSearch:
                 )
         if settings.method != "rules":
             try:
-                network = load_network(settings.model, settings.provider)
+                network = load_network(settings.model, settings.provider, settings.precision)
             except InputError as error:
                 if settings.method == "network" or settings.model or settings.provider != "auto":
                     raise

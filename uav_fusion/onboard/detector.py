@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -16,7 +16,7 @@ from uav_fusion.messages.health import Health
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.observation import Observation
 from uav_fusion.objects.extraction import Extraction
-from uav_fusion.onboard.finder import ElementFinder, observation_of
+from uav_fusion.onboard.finder import ElementFinder, for_live_frames, observation_of
 from uav_fusion.onboard.keyframing import KeyframeChooser
 from uav_fusion.onboard.packing import pack
 from uav_fusion.onboard.sensor_stream import SensorStream
@@ -32,12 +32,13 @@ _LINES_NICENESS = 3
 _GLANCE_EVERY = 0.09
 
 
-def warm_up_detector(settings: DetectorSettings) -> None:
-    """Compile, or load from the cache, every kernel that frames will need."""
-    finder = ElementFinder(settings)
+def warm_up_detector(settings: DetectorSettings, sensors: Collection[str] = SENSORS) -> None:
+    """Compile, or load from the cache, every kernel that those sensors' frames will need."""
+    finder = ElementFinder(for_live_frames(settings))
     for frame in warm_up_frames():
-        finder.observe(frame).to_json()
-        Keyframe.encode(frame)
+        if frame.info.id.sensor in sensors:
+            finder.observe(frame).to_json()
+            Keyframe.encode(frame)
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Detector:
         self._is_heard = is_heard
         self._drone, self._outbox, self._publish_frame = drone, outbox, publish
         self._assembler = FrameAssembler(drone, settings)
-        self._finder = ElementFinder(settings)
+        self._finder = ElementFinder(for_live_frames(settings))
         self._chooser = KeyframeChooser(settings)
         self._streams = {sensor: SensorStream(drone, sensor) for sensor in SENSORS}
         self._telemetry = StreamStatistics(drone, "telemetry")
@@ -101,7 +102,8 @@ class Detector:
         return bool(self._publish_frame) and self._is_heard()
 
     def retune(self, settings: DetectorSettings) -> None:
-        self._assembler.telemetry.settings = self._finder.settings = self._chooser.settings = settings
+        self._assembler.telemetry.settings = self._chooser.settings = settings
+        self._finder.settings = for_live_frames(settings)
 
     def expect(self, name: str, topic: str) -> None:
         """Name the topic that a sensor's images, or a reading, really come on."""

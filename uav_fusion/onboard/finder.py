@@ -10,6 +10,7 @@ from uav_fusion.messages.frame import Frame, FrameInfo
 from uav_fusion.messages.keyframe import Keyframe, picture_of
 from uav_fusion.messages.observation import Observation
 from uav_fusion.objects.extraction import Extraction, extract_lines, extract_objects
+from uav_fusion.objects.network import runs_on_cpu
 from uav_fusion.objects.radar_water import RadarWater, WaterTones
 from uav_fusion.objects.search import ObjectSearch
 from uav_fusion.settings.nodes import DetectorSettings
@@ -17,6 +18,19 @@ from uav_fusion.settings.nodes import DetectorSettings
 
 def observation_of(info: FrameInfo, found: Extraction) -> Observation:
     return Observation(info, [*found.objects, *found.lines], found.searched)
+
+
+def for_live_frames(settings: DetectorSettings) -> DetectorSettings:
+    """Time is short in the air, and on a CPU the 8-bit model needs about half of it."""
+    objects = settings.objects
+    if (
+        settings.find_objects
+        and objects.precision == "auto"
+        and objects.method != "rules"
+        and runs_on_cpu(objects.provider)
+    ):
+        return replace(settings, objects=replace(objects, precision="int8"))
+    return settings
 
 
 class ElementFinder:

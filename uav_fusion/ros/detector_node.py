@@ -67,7 +67,8 @@ class DetectorNode(BaseNode[DetectorNodeSettings]):
         self._closing = threading.Event()
 
     def prepare(self) -> None:
-        warm_up_detector(self.settings)
+        # Few drones carry a radar, and its frames are slow: the first one can wait for its own kernels.
+        warm_up_detector(self.settings, ["optical"])
 
     def start(self) -> None:
         feed(self, self._detector, "", self.settings)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from uav_fusion.doctor.findings import Finding, fault, section, spell_settings
+from uav_fusion.doctor.diagnoses import Diagnosis, fault, section, spell_settings
 from uav_fusion.doctor.middleware import check_mavros, check_profile
 from uav_fusion.doctor.topics import TopicCheck
 from uav_fusion.errors import InputError
@@ -19,7 +19,7 @@ from uav_fusion.settings.nodes import DetectorSettings
 _ELSEWHERE = "on another computer; run this there, or name it with --optical-topic"
 
 
-def _check_middleware(middleware: str) -> Iterator[Finding]:
+def _check_middleware(middleware: str) -> Iterator[Diagnosis]:
     if warning := middleware_warning(middleware):
         yield fault("middleware", warning)
         return
@@ -45,17 +45,17 @@ def check_graph(settings: DetectorSettings, seconds: float, say: Callable[[str],
         routing = route(types, settings)
         check = TopicCheck(types, routing, settings)
         check.read(probe.records(routing.routes, seconds))
-        findings = [
-            Finding("ROS", probe.description()),
-            Finding("our nodes", ", ".join(probe.our_nodes()) or "none is running"),
+        diagnoses = [
+            Diagnosis("ROS", probe.description()),
+            Diagnosis("our nodes", ", ".join(probe.our_nodes()) or "none is running"),
             *_check_middleware(probe.middleware),
             *check_mavros(probe.publisher_counts()),
-            *(Finding(topic, _ELSEWHERE) for topic in sorted(far)),
+            *(Diagnosis(topic, _ELSEWHERE) for topic in sorted(far)),
             *check.listing(probe.remarks()),
         ]
     if not (routing.routes or routing.choices or far):
-        findings.append(fault("discovery", "check that the drivers run, and with this ROS_DOMAIN_ID"))
-    say(section("live topics", findings, as_parameters=True))
+        diagnoses.append(fault("discovery", "check that the drivers run, and with this ROS_DOMAIN_ID"))
+    say(section("live topics", diagnoses, as_parameters=True))
     for drone in routing.drones:
         say(section(drone, check.of_drone(drone), as_parameters=True))
     for drone in routing.drones:

@@ -9,7 +9,7 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from uav_fusion.imaging.sensors import SENSORS
 from uav_fusion.inputs.assembler import READINGS
-from uav_fusion.inputs.bags import FFMPEG_PACKET
+from uav_fusion.inputs.video_messages import FFMPEG_PACKET
 from uav_fusion.onboard.detector import Detector
 from uav_fusion.ros.base_node import BaseNode
 from uav_fusion.ros.listener import qos

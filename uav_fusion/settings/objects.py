@@ -24,6 +24,11 @@ class ObjectSettings(Settings):
         live=True,
     )
     model: str = setting("", "an ONNX file written by training/train.py; empty for the shipped one")
+    precision: str = setting(
+        "auto",
+        "which shipped model runs; auto is int8 for live frames on a CPU, and float32 otherwise",
+        choices=("auto", "float32", "int8"),
+    )
     provider: str = setting(
         "auto",
         "what ONNX Runtime runs the network on; auto is a GPU if it has one, and `doctor` names the fastest",

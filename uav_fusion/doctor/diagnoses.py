@@ -10,7 +10,7 @@ _SUBJECT_WIDTH = 44
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     """`remedies` are settings with values, any one of which mends a fault. Capitals stand for a value."""
 
     subject: str
@@ -19,8 +19,8 @@ class Finding:
     remedies: Sequence[tuple[str, str]] = field(default_factory=tuple)
 
 
-def fault(subject: str, text: str, *remedies: tuple[str, str]) -> Finding:
-    return Finding(subject, text, True, remedies)
+def fault(subject: str, text: str, *remedies: tuple[str, str]) -> Diagnosis:
+    return Diagnosis(subject, text, True, remedies)
 
 
 def commonest(causes: Iterable[str], most: int = 5) -> list[tuple[str, int]]:
@@ -44,12 +44,14 @@ def spell_settings(values: Mapping[str, object], as_parameters: bool) -> str:
     return shlex.join(words)
 
 
-def section(title: str, findings: Sequence[Finding], as_parameters: bool = False) -> str:
-    width = min(_SUBJECT_WIDTH, max((len(finding.subject) for finding in findings), default=0))
+def section(title: str, diagnoses: Sequence[Diagnosis], as_parameters: bool = False) -> str:
+    width = min(_SUBJECT_WIDTH, max((len(diagnosis.subject) for diagnosis in diagnoses), default=0))
     lines = [title]
-    for finding in findings:
-        lines.append(f"  {'MEND' if finding.is_fault else '':<4}  {finding.subject:<{width}}  {finding.text}")
-        for index, (name, value) in enumerate(finding.remedies):
+    for diagnosis in diagnoses:
+        lines.append(
+            f"  {'MEND' if diagnosis.is_fault else '':<4}  {diagnosis.subject:<{width}}  {diagnosis.text}"
+        )
+        for index, (name, value) in enumerate(diagnosis.remedies):
             remedy = spell_settings({name: value}, as_parameters)
             lines.append(f"{'':<{width + 12}}{'or ' if index else 'add'} {remedy}")
     return "\n".join(lines) + "\n"
