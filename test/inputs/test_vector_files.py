@@ -105,7 +105,7 @@ def test_kml_gives_its_data_and_tracks_and_no_linked_file(tmp_path):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ("", "is not a GeoJSON, KML"),
+        ("", "is empty"),
         ("lat,lon\n47,11", "is not a GeoJSON, KML"),
         (geojson(FIELD)[:-9], "not valid JSON"),
         (geojson(FIELD).encode("cp1252"), "not in UTF-8"),

@@ -108,3 +108,20 @@ def test_a_bad_review_leaves_the_earlier_one(reviews, verdict, note, cause):
     with pytest.raises(InputError, match=cause):
         reviews.add(house(1), verdict, note)
     assert notes(reviews, [house(1)]) == {1: "school"}
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "expected"),
+    [
+        ("was", "", {1: None}),
+        ("theirs", "ours", {1: "theirs\nours"}),
+        ("theirs", "", {1: "theirs"}),
+        ("ours", "ours", {1: "ours"}),
+        ("x" * 1500, "y" * 1500, {1: "x" * 1500, -2: "y" * 1500}),
+    ],
+    ids=["no clash", "both", "erased", "sent twice", "too long"],
+)
+def test_a_note_that_changed_under_its_writer_is_not_erased(reviews, theirs, ours, expected):
+    key = reviews.add(house(1), "", theirs)
+    reviews.change(key, note=ours, was="was")
+    assert notes(reviews, [house(1)]) == expected

@@ -17,7 +17,7 @@ import shapely
 from release.nodes import ask
 
 from uav_fusion.cli import main
-from uav_fusion.mapping import Mission
+from uav_fusion.mapping import Mission, read_mission
 from uav_fusion.messages.frame import Frame
 from uav_fusion.messages.keyframe import Keyframe
 
@@ -124,3 +124,13 @@ def test_new_frames_are_matched_with_its_own(stored):
         new = mission.store.poses.get(mission.store.records.key_of(str(info.id)))
         assert new.matched and not mission.failures()
         assert np.abs(new.corners() - mission.store.poses.get(last.key).corners()).max() < 0.5
+
+
+def test_its_findings_have_the_numbers_that_its_page_gave_them_and_keep_them(stored):
+    with read_mission(stored / "mission") as mission:
+        listed = [review.id for review in mission.reviews.all() if review.verdict != "rejected"]
+        assert [(each.number, each.review) for each in mission.findings()] == list(enumerate(listed, 1)) != []
+        mission.reviews.remove(listed[0])
+    (stored / "mission" / "derived.sqlite").unlink()
+    with read_mission(stored / "mission") as mission:
+        assert [(each.number, each.review) for each in mission.findings()] == list(enumerate(listed, 1))[1:]

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import socket
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -75,3 +76,17 @@ def ask(url, path, method="GET", body=None, **headers):
         return Answer(response.status, dict(response.headers), response.read())
     finally:
         connection.close()
+
+
+def open_updates(url):
+    """A browser that asks for updates and never reads one."""
+    address = urlsplit(url)
+    browser = socket.create_connection((address.hostname, address.port), timeout=60)
+    browser.sendall(
+        f"GET /api/updates HTTP/1.1\r\nHost: {address.netloc}\r\n"
+        "Upgrade: websocket\r\nConnection: Upgrade\r\n"
+        "Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n".encode()
+    )
+    assert b" 101 " in browser.recv(4096)
+    browser.sendall(b"\x81\x8a\0\0\0\0with lines" * 50)
+    return browser

@@ -3,104 +3,35 @@
 import io
 import json
 import re
-from types import SimpleNamespace
-from urllib.parse import urlsplit
+import shutil
+import subprocess
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 import shapely
 from PIL import Image
-from scenes import blocks, keyframe_of
+from scenes import blocks, keyframe_of, view_at
 from waiting import wait_until
 from web.browser import chromium, find_chromium
-from web.survey import AWKWARD, ELEMENTS, fly, house, report, sighting
+from web.operator import expect, open_map, pages_of, painted, plant_changes, total
+from web.survey import AWKWARD, ELEMENTS, ask, fly, house, open_updates, report, sighting
 
 from uav_fusion.elements import Element
 from uav_fusion.geo import Camera, CameraView, Pose
-from uav_fusion.mapping import Mission
+from uav_fusion.messages.health import Health, status_json
 from uav_fusion.messages.match import Match
 from uav_fusion.messages.observation import Observation
-from uav_fusion.station.live import LiveState
-from uav_fusion.web import Server
+from uav_fusion.web.downloads import FORMATS
 
-playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_chromium(), reason="chromium is not on PATH")]
-expect = playwright.expect
-expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
 def browser():
     with chromium() as browser:
         yield browser
-
-
-class Station:
-    """A mission and its server. Its clock stands still unless a test moves it."""
-
-    def __init__(self, folder):
-        self.folder, self.port, self.now_s = folder, 0, 0.0
-
-    def start(self, host="127.0.0.1", base_map=""):
-        self.mission, self.live = Mission(self.folder), LiveState(lambda: self.now_s)
-        self.server = Server(self.mission, self.live, host=host, port=self.port, base_map=base_map)
-        self.server.start()
-        self.port = urlsplit(self.server.url).port
-
-    def stop(self):
-        self.server.close()
-        self.mission.close()
-
-
-@pytest.fixture
-def station(tmp_path):
-    station = Station(tmp_path / "Old town")
-    station.start()
-    yield station
-    station.stop()
-
-
-@pytest.fixture
-def seen():
-    return SimpleNamespace(errors=[], addresses=[])
-
-
-@pytest.fixture
-def page(browser, station, seen):
-    """It must end with no console error, and without having asked anything of another server."""
-    page = browser.new_page(viewport={"width": 1200, "height": 760})
-    page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
-    page.on("pageerror", lambda error: seen.errors.append(error.stack))
-    page.on("request", lambda request: seen.addresses.append(request.url))
-    page.on("websocket", lambda socket: seen.addresses.append(socket.url))
-    yield page
-    page.close()
-    assert seen.errors == []
-    assert {urlsplit(url.removeprefix("blob:")).port for url in seen.addresses} == {station.port}
-
-
-def total(page, name):
-    return page.locator("#totals div", has_text=name).locator("dd")
-
-
-def painted(page, selector):
-    """How many pixels of these canvases are not clear."""
-    count = """canvases => canvases.reduce((sum, canvas) => {
-        const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-        copy.drawImage(canvas, 0, 0);
-        const pixels = new Uint32Array(copy.getImageData(0, 0, canvas.width, canvas.height).data.buffer);
-        return sum + pixels.reduce((n, pixel) => n + (pixel > 0), 0);
-    }, 0)"""
-    return page.locator(selector).evaluate_all(count)
-
-
-def pages_of(page, paper):
-    return len(re.findall(rb"/Type /Page\b", page.pdf(format=paper, landscape=True)))
-
-
-def open_map(page, station, buildings=2):
-    page.goto(station.server.url)
-    expect(total(page, "Buildings")).to_have_text(str(buildings))
 
 
 def test_the_map_fills_and_its_layers_can_be_chosen(page, station):
@@ -318,3 +249,189 @@ def test_water_and_known_buildings_show_and_the_doubtful_wait_behind_the_slider(
     expect(page.locator("#findings b")).to_have_count(2)
     assert painted(page, ".elements") > likely
     expect(total(page, "Changes")).to_have_text("1")
+
+
+def test_the_sheet_says_what_it_shows(page, station):
+    fly(station.mission)
+    fly(station.mission, stream="beta/sar")
+    plant_changes(station.mission, ["flooded"] * 3)
+    open_map(page, station)
+    page.get_by_label("Changes").uncheck()
+    page.locator("#confidence").fill("75")
+    page.get_by_text("Swipe", exact=True).click()
+    page.get_by_role("button", name="Print").click()
+    expect(page.locator("#sheet-totals")).to_contain_text(re.compile(r"Buildings1Roads.*ChangesHidden"))
+    expect(page.locator("#sheet-more")).to_have_text(
+        "Left out by the layers and the confidence chosen: 3 findings."
+    )
+    expect(page.locator("#sheet-accuracy")).to_contain_text(
+        re.compile("camera pictures, the left side of the swipe.*under 75%.*Hidden: changes")
+    )
+    expect(page.locator("#sheet-legend")).not_to_contain_text("Flooded")
+
+
+@pytest.mark.skipif(not shutil.which("pdftoppm"), reason="pdftoppm is not on PATH")
+def test_the_browsers_own_print_gives_the_sheet_with_its_picture_and_an_unsaved_note(page, station):
+    fly(station.mission)
+    open_map(page, station)
+    wait_until(lambda: painted(page, ".mosaic canvas") > 100_000, "the mosaic")
+    expect(page.locator(".mosaic canvas:not(.leaflet-tile-loaded)")).to_have_count(0)
+    page.locator("#map").click()
+    page.get_by_label("Note").fill("only just typed")
+    pdf = page.pdf(format="A4", landscape=True)
+    text = subprocess.check_output(["pdftotext", "-", "-"], input=pdf).decode()
+    assert all(words in text for words in ("Printed", "only just typed")) and "Export" not in text
+    paper = Image.open(io.BytesIO(subprocess.check_output(["pdftoppm", "-r", "30", "-png"], input=pdf)))
+    assert (np.asarray(paper)[80:160, 60:200].min(axis=2) < 240).mean() > 0.9
+    expect(page.locator("#findings q")).to_have_text("only just typed")
+    expect(page.locator("#map")).to_be_visible()
+
+
+def test_a_mark_after_120_findings_has_its_pin_and_its_row(page, station):
+    fly(station.mission)
+    with station.mission.store.records.transaction():
+        for number in range(120):
+            station.mission.reviews.add_mark(11.3893 + 1e-5 * number, 47.2703, "")
+    open_map(page, station)
+    page.get_by_label("Mark a missed point").click()
+    page.locator("#map").click(position={"x": 300, "y": 500})
+    page.get_by_label("Note").fill("the last")
+    page.keyboard.press("Escape")
+    expect(page.locator("#findings li").last).to_contain_text("121Marked pointthe last")
+    page.locator("#map .pin", has_text="121").click()
+    expect(page.get_by_label("Note")).to_have_value("the last")
+
+
+def test_a_reviewed_line_is_still_a_line_with_lines_off(page, station):
+    fly(station.mission)
+    station.mission.reviews.add(
+        station.mission.elements(classes=["line"])["features"][0], "confirmed", "a wire"
+    )
+    open_map(page, station)
+    page.locator("#findings button").click()
+    expect(page.locator("#inspector-title")).to_have_text("1 · Line")
+    page.get_by_role("button", name="Reject", exact=True).click()
+    expect(page.locator("#findings b")).to_have_text(re.compile("^Line, .*rejected$"))
+
+
+def test_a_drone_that_sends_seldom_is_well_and_old_frames_are_no_contact(page, station):
+    def say(status_silent_s):
+        streams = {"status": status_silent_s, "keyframes": 15 + status_silent_s, "optical": 5.5}
+        levels = {True: ("stale", "waiting"), False: ("ok", "")}
+        healths = [
+            Health("alpha", stream, levels[s > 4][0], "", {"silent_s": s}, levels[s > 4][1])
+            for stream, s in streams.items()
+        ]
+        station.live.on_status(status_json(healths))
+
+    fly(station.mission, live=station.live)
+    say(0.2)
+    open_map(page, station)
+    expect(page.locator("#drones .badge")).to_have_text("OK")
+    expect(page.locator("#alarm")).to_be_hidden()
+    say(50)
+    station.live.on_keyframe(sighting(1)[0])
+    expect(page.locator("#drones .name p")).to_have_text("Optical · heard 50 s ago")
+    expect(page.locator("#drones .badge")).to_have_text("Stale")
+
+
+def test_a_page_that_is_turned_away_says_why(page, station, seen):
+    fly(station.mission)
+    with ExitStack() as stack:
+        for _ in range(32):
+            stack.enter_context(open_updates(station.server.url))
+        page.goto(station.server.url)
+        expect(page.locator("#alarm")).to_contain_text("32 pages are open already")
+    expect(page.locator("#state")).to_have_text("Live")
+
+    station.stop()
+    station.start("127.0.0.2")
+    open_map(page, station)
+    station.stop()
+    (station.folder / "page_token").unlink()
+    station.start("127.0.0.2")
+    expect(page.locator("#alarm")).to_contain_text("This needs the token")
+    page.goto("about:blank")
+    seen.errors[:] = [error for error in seen.errors if not re.search("WebSocket|Failed to load", error)]
+
+
+@pytest.mark.parametrize("screen", [{"has_touch": True}], ids=["touch"])
+@pytest.mark.parametrize("size", [(360, 740), (768, 1024)], ids=["phone", "tablet"])
+def test_on_a_narrow_screen_warnings_are_in_sight_and_no_controls_overlap(page, station, size):
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    fly(station.mission, live=station.live)
+    fly(station.mission, stream="beta/sar")
+    station.live.on_status(report(silent_s=9))
+    station.live.on_own_health([Health("", "map", "warn", "the disk is full", code="disk")])
+    station.live.paused = True
+    open_map(page, station)
+    expect(page.get_by_text("alpha: Nothing is arriving; check the radio")).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("button", name="1 warning")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#pause use")).to_have_attribute("href", "#i-resume")
+    assert page.get_by_text("Resume mapping").bounding_box()["width"] > 50
+    page.get_by_text("Swipe", exact=True).click()
+    controls = "header :is(h1, .badge, nav > *, #totals), #imagery, #tools, #legend, #cursor, #swipe > *"
+    boxes = [each.bounding_box() for each in page.locator(controls).all() if each.is_visible()]
+    shapes = [shapely.box(b["x"], b["y"], b["x"] + b["width"], b["y"] + b["height"]) for b in boxes]
+    assert shapely.union_all(shapes).area == pytest.approx(shapely.area(shapes).sum(), abs=1)
+    assert shapely.box(0, 0, size[0], 2 * size[1]).contains(shapely.union_all(shapes))
+
+
+def test_two_flights_can_be_swiped_and_a_change_shows_before_and_after(page, station):
+    def hue_of(png):
+        return "RGB"[np.asarray(Image.open(io.BytesIO(png)).convert("RGB")).mean(axis=(0, 1)).argmax()]
+
+    def hues_on_the_map():
+        return [
+            hue_of(page.screenshot(clip={"x": x, "y": 420, "width": 20, "height": 20})) for x in (330, 460)
+        ]
+
+    for day, tint in enumerate([(1, 0.3, 0.3), (0.3, 1, 0.3), (0.3, 0.3, 1)]):
+        picture = (blocks(0) * tint).astype(np.uint8)
+        station.mission.add_keyframe(
+            keyframe_of(picture, f"d{day}/optical", 0, 1.8e9 + 86_400 * day, view_at(0))
+        )
+    station.mission.adjust()
+    station.mission.paint()
+    kinds = [
+        "building_appeared",
+        "building_destroyed",
+        "building_flooded",
+        "flooded",
+        "road_covered",
+        "area_changed",
+    ]
+    plant_changes(station.mission, kinds, 0.83)
+    open_map(page, station, 0)
+    expect(page.locator("#findings small")).to_have_text([re.compile(r"83%\sconfidence")] * 6)
+    colours = page.locator("#findings .pin").evaluate_all("pins => pins.map(pin => pin.style.background)")
+    assert len(set(colours)) == 6
+    drawn = """canvas => [...new Set(new Uint32Array(
+        canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer))]
+        .map(pixel => `rgb(${pixel & 255}, ${pixel >> 8 & 255}, ${pixel >> 16 & 255})`)"""
+    wait_until(lambda: set(colours) <= set(page.locator("#map .elements").evaluate(drawn)), "six looks")
+
+    page.get_by_text("Swipe", exact=True).click()
+    wait_until(lambda: hues_on_the_map() == ["G", "B"], "the last two flights")
+    page.get_by_label("Layer on the left").select_option(label="2027-01-15 08:00 UTC")
+    wait_until(lambda: hues_on_the_map() == ["R", "B"], "the first and the last")
+    page.locator("#findings button").first.click()
+    expect(page.locator("#before-after small")).to_have_text(["2027-01-16 08:00 UTC", "2027-01-17 08:00 UTC"])
+    assert [hue_of(image.screenshot()) for image in page.locator("#before-after img").all()] == ["G", "B"]
+    page.locator("#before-after").click()
+    expect(page.locator("#swipe-left :checked")).to_have_text("2027-01-16 08:00 UTC")
+
+
+def test_the_line_for_qgis_gives_tiles_with_no_cookie(page, station):
+    station.stop()
+    station.start("127.0.0.2")
+    fly(station.mission)
+    open_map(page, station)
+    page.locator("#export summary").click()
+    offered = page.locator("#export [data-file]").evaluate_all("all => all.map(each => each.dataset.file)")
+    assert sorted(offered) == sorted(FORMATS)
+    page.get_by_role("button", name="Live tiles").click()
+    expect(page.get_by_text("It holds the station's token")).to_be_visible()
+    line = page.get_by_label("Address of the tiles").input_value()
+    tile = ask(line, "/" + line.format(z=16, x=34841, y=22978).split("/", 3)[3])
+    assert (tile.status, Image.open(io.BytesIO(tile.body)).size) == (200, (256, 256))

@@ -1,7 +1,6 @@
 import io
 import json
 import math
-import socket
 import subprocess
 import sys
 import zipfile
@@ -13,7 +12,7 @@ import pytest
 import rasterio
 from PIL import Image
 from waiting import wait_until
-from web.survey import AWKWARD, ask, fly, house, report
+from web.survey import AWKWARD, ask, fly, house, open_updates, report
 
 from uav_fusion import InputError
 from uav_fusion.cli import main
@@ -38,20 +37,6 @@ def live():
 def url(mission, live):
     with Server(mission, live, host="127.0.0.1", port=0) as server:
         yield server.url
-
-
-def open_updates(url):
-    """A browser that asks for updates and never reads one."""
-    address = urlsplit(url)
-    browser = socket.create_connection((address.hostname, address.port), timeout=60)
-    browser.sendall(
-        f"GET /api/updates HTTP/1.1\r\nHost: {address.netloc}\r\n"
-        "Upgrade: websocket\r\nConnection: Upgrade\r\n"
-        "Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n".encode()
-    )
-    assert b" 101 " in browser.recv(4096)
-    browser.sendall(b"\x81\x8a\0\0\0\0with lines" * 50)
-    return browser
 
 
 def test_the_fixed_routes(url, live):

@@ -47,6 +47,8 @@ def read_features(name: str, data: bytes) -> list[VectorFeature]:
     """Those of all layers that have a shape. The kind of file is told by its content."""
     check_file_size(name, len(data))
     first = data[:1024].strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe")[:1]
+    if not data.strip():
+        raise InputError(f"{name} is empty")
     if data.startswith(b"SQLite format 3"):
         features = _read_by_gdal(name, data, ".gpkg")
     elif data.startswith(b"PK"):

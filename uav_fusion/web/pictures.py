@@ -2,11 +2,10 @@
 
 import base64
 
-import cv2
 import numpy as np
 
 from uav_fusion.elements.overlay import draw_elements
-from uav_fusion.imaging.files import encode_jpeg
+from uav_fusion.imaging.files import encode_jpeg, encode_rgba
 from uav_fusion.imaging.resizing import shrink_to
 from uav_fusion.messages.keyframe import Keyframe
 from uav_fusion.messages.observation import Observation
@@ -20,12 +19,10 @@ Encoded = tuple[bytes, str]
 
 
 def tile_file(rgba: np.ndarray | None) -> Encoded | None:
-    """JPEG is several times smaller and quicker, but only PNG can show where the mosaic ends."""
     if rgba is None:
         return None
-    if rgba[..., 3].all():
-        return encode_jpeg(rgba, _QUALITY), "image/jpeg"
-    return cv2.imencode(".png", cv2.cvtColor(rgba, cv2.COLOR_RGBA2BGRA))[1].tobytes(), "image/png"
+    data, kind = encode_rgba(rgba, _QUALITY)
+    return data, f"image/{kind}"
 
 
 def data_address(picture: np.ndarray) -> str:

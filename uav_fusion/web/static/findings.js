@@ -4,7 +4,7 @@ import { choices } from "./choices.js";
 import { position } from "./coordinates.js";
 import { find, make, setChildren, setText } from "./dom.js";
 import { latLng } from "./geometry.js";
-import { mission } from "./mission.js";
+import { mission, reaches } from "./mission.js";
 import { symbolOfChange, SYMBOLS } from "./symbols.js";
 import { area, count, length, percent } from "./words.js";
 
@@ -15,7 +15,7 @@ export const placeOf = ({ lon, lat }) => latLng([lon, lat]);
 export const listedFindings = () =>
   mission.findings.filter(
     ({ review, class_name, confidence }) =>
-      review || (choices[class_name] && 100 * confidence >= choices.confidence),
+      review || (choices[class_name] && reaches(confidence, choices.confidence)),
   );
 
 function pin({ number, is_change, kind }) {

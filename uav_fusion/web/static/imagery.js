@@ -43,6 +43,9 @@ export function shownSources() {
   return [choices.left, choices.right].map((chosen, side) => all.find(({ key }) => key === chosen) ?? usual[side]);
 }
 
+/** Paper takes one side of a swipe: the right if that is a flight, since it is as a rule the later. */
+export const printedSide = () => (shownSources()[1]?.flight ? 1 : 0);
+
 export class Imagery {
   #map;
   #sides;
@@ -76,9 +79,9 @@ export class Imagery {
     if (totals) this.#show();
   }
 
-  /** Of the picture on the left. */
+  /** Of the picture that is printed. */
   copyTiles() {
-    return this.#sides[0].copyTiles(this.#map.getCenter());
+    return this.#sides[printedSide()].copyTiles(this.#map.getCenter());
   }
 
   #setBaseMap(address) {

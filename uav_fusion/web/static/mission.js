@@ -82,14 +82,17 @@ const drawnMarks = (reviews) =>
 
 export const verdictOf = (element) => mission.reviewsByElement.get(element.id)?.verdict;
 
+/** To the whole percent, as it is shown and as the station counts. */
+export const reaches = (confidence, percent) => Math.round(100 * confidence) >= percent;
+
 /** The operator's word counts for more than the detector's confidence. A line's is only a ranking. */
 export const isConfident = (element) =>
   element.properties.class === "line" ||
-  100 * element.properties.confidence >= choices.confidence ||
+  reaches(element.properties.confidence, choices.confidence) ||
   verdictOf(element) === "confirmed";
 
 /** Whether it is more likely right than wrong, and so is in the station's totals. */
-export const isLikely = (element) => element.properties.confidence >= 0.5;
+export const isLikely = (element) => reaches(element.properties.confidence, 50);
 
 export const isShown = (element) => choices[element.properties.class] && isConfident(element);
 

@@ -6,7 +6,7 @@ import { find, make, setFacts, setText } from "./dom.js";
 import { ElementLayer, symbolOf } from "./element_layer.js";
 import { findingMarker, findingRow, isRejected, listedFindings, placeOf } from "./findings.js";
 import { latLngBounds } from "./geometry.js";
-import { hasTwoFlights, shownSources } from "./imagery.js";
+import { hasTwoFlights, printedSide, shownSources } from "./imagery.js";
 import { createMap } from "./map_view.js";
 import { isShown, mission, verdictOf } from "./mission.js";
 import { MosaicLayer } from "./mosaic_layer.js";
@@ -47,7 +47,7 @@ export function openSheet(screenMap, screenTiles) {
   // Tiles at half their size, since paper is finer than a screen.
   const mosaic = new MosaicLayer({ finer: 1 });
   mosaic.on("loading load", ({ type }) => (find("#sheet-print").disabled = type === "loading"));
-  mosaic.show(shownSources()[0], choices.weight / 100);
+  mosaic.show(shownSources()[printedSide()], choices.weight / 100);
   mosaic.addTo(map);
 }
 
@@ -102,7 +102,8 @@ function fillLegend(names) {
 
 function smallPrint() {
   const { accuracy_m, accuracy_from, accuracy_notes } = mission.totals;
-  const [source, other] = shownSources();
+  const source = shownSources()[printedSide()];
+  const side = shownSources()[1] ? `, the ${["left", "right"][printedSide()]} side of the swipe` : "";
   const pictures = PICTURES[source?.layer] ?? "pictures";
   const flight = source?.flight ? ` (${flightName(source.flight)})` : "";
   const hidden = Object.keys(LAYERS).flatMap((name) => (choices[name] ? [] : LAYERS[name]));
@@ -112,7 +113,7 @@ function smallPrint() {
       : `Positions are accurate to about ${length(accuracy_m)} (estimated RMS), anchored by ${accuracy_from}.`,
     ...accuracy_notes.map((note) => `Note: ${note}.`),
     `Coordinates are on WGS 84; the map's centre is ${position(sheet.map.getCenter())}.`,
-    `Drawn automatically by uav_fusion, over ${pictures}${flight}${other ? ", the left side of the swipe" : ""}.`,
+    `Drawn automatically by uav_fusion, over ${pictures}${flight}${side}.`,
     "What is not confirmed may be wrong, and things may be missing. Totals are of the whole mission.",
     choices.confidence ? `Anything under ${choices.confidence}% confidence is left out.` : "",
     hidden.length ? `Hidden: ${hidden.join(", ")}.` : "",

@@ -41,7 +41,10 @@ export const ago = known((s) => {
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 /** A flight that was given no name has that of the time when it began. */
-export const flightName = (name) => (/^[\d-]{10}T[\d:]{8}Z$/.test(name) ? utc(name) : sentence(name));
+export function flightName(name) {
+  if (/^[\d-]{10}T[\d:]{8}Z$/.test(name)) return utc(name);
+  return name === "undated" ? "Undated flight" : sentence(name);
+}
 
 /** What an element is, from its properties. */
 export function title(properties) {

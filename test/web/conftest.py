@@ -1,0 +1,37 @@
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import pytest
+from web.operator import Station
+
+
+@pytest.fixture
+def station(tmp_path):
+    station = Station(tmp_path / "Old town")
+    station.start()
+    yield station
+    station.stop()
+
+
+@pytest.fixture
+def seen():
+    return SimpleNamespace(errors=[], addresses=[])
+
+
+@pytest.fixture
+def screen():
+    return {}
+
+
+@pytest.fixture
+def page(browser, station, seen, screen):
+    """It must end with no console error, and without having asked anything of another server."""
+    page = browser.new_context(viewport={"width": 1200, "height": 760}, **screen).new_page()
+    page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
+    page.on("pageerror", lambda error: seen.errors.append(error.stack))
+    page.on("request", lambda request: seen.addresses.append(request.url))
+    page.on("websocket", lambda socket: seen.addresses.append(socket.url))
+    yield page
+    page.context.close()
+    assert seen.errors == []
+    assert {urlsplit(url.removeprefix("blob:")).port for url in seen.addresses} == {station.port}
