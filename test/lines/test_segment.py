@@ -150,7 +150,7 @@ def test_blank_and_tiny_frames_have_no_lines(method, kind):
     tiny = [rng.integers(1, 255, shape, np.uint8) for shape in ((1, 1), (1, 90, 3), (90, 2), (5, 5, 3))]
     for image in (*blanks, *tiny):
         found = segment(image, method=method, kind=kind)
-        assert (found.lines.shape, line_elements(found, 5)) == ((0, 4), [])
+        assert (found.lines.shape, list(line_elements(found, 5))) == ((0, 4), [])
         assert (found.contours.shape, found.pseudo_colour.shape) == (image.shape[:2], (*image.shape[:2], 3))
 
 

@@ -1,6 +1,7 @@
 """Draw elements on a picture, for people to look at."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import cv2
@@ -96,7 +97,8 @@ def _paths(shapes: Sequence[BaseGeometry], scale: float) -> list[np.ndarray]:
     """Each line's points, in OpenCV's fixed-point pixels."""
     points, owners = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
     fixed = np.rint(((points + 0.5) * scale - 0.5) * 2**_FRACTION_BITS).astype(np.int32)
-    return np.split(fixed, np.flatnonzero(np.diff(owners)) + 1) if len(fixed) else []
+    starts = np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()
+    return [fixed[start:end] for start, end in pairwise(starts)]
 
 
 def _dashes(line: BaseGeometry, period: float) -> list[BaseGeometry]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import shapely
 
-from uav_fusion.elements import Element
+from uav_fusion.elements.line_arrays import LineArrays
 from uav_fusion.lines.contours import merge_channels
 
 _ORIGINS = np.array(["natural", "natural", "uncertain", "man-made"])
 _CHANNEL_NAMES = ("", "r", "g", "rg", "b", "rb", "gb", "rgb")
+_COLOUR_KINDS = [{"origin": str(_ORIGINS[len(name)]), "channels": name} for name in _CHANNEL_NAMES]
+_GREY_KINDS = [{"origin": "uncertain", "channels": "grey"}]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +56,9 @@ class Segmentation:
         return _ORIGINS[self.channels.sum(axis=1)]
 
 
-def line_elements(result: Segmentation, limit: int | None = None) -> list[Element]:
+def line_elements(result: Segmentation, limit: int | None = None) -> LineArrays:
     """The strongest `limit` lines, with the properties `origin` and `channels` ("rgb", "gb", "grey")."""
-    shapes = shapely.linestrings(result.lines[:limit].reshape(-1, 2, 2))
-    if result.channels.shape[1] == 1:
-        names = ["grey"] * len(shapes)
-    else:
-        names = [_CHANNEL_NAMES[code] for code in (result.channels[:limit] @ (1, 2, 4)).tolist()]
-    rows = zip(
-        shapes, result.confidence[:limit].tolist(), result.origins[:limit].tolist(), names, strict=True
-    )
-    return [
-        Element(shape, "line", confidence, {"origin": origin, "channels": channels})
-        for shape, confidence, origin, channels in rows
-    ]
+    ends, channels = result.lines[:limit].reshape(-1, 2, 2).astype(float), result.channels[:limit]
+    if channels.shape[1] == 1:
+        return LineArrays(ends, result.confidence[:limit], _GREY_KINDS, np.zeros(len(ends), int))
+    return LineArrays(ends, result.confidence[:limit], _COLOUR_KINDS, channels @ (1, 2, 4))

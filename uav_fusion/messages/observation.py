@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from uav_fusion.elements import Element
-from uav_fusion.elements.geojson import FORMAT_VERSION, dumps, elements_of, feature_collection
+from uav_fusion.elements.geojson import FORMAT_VERSION, collection_text, elements_of
 from uav_fusion.errors import InputError
 from uav_fusion.messages.frame import FrameInfo
 from uav_fusion.messages.payloads import load_document
@@ -44,7 +44,7 @@ class Observation:
         """GeoJSON, in longitude and latitude when the frame has a view."""
         to_lonlat = self.info.view.to_lonlat if self.info.view else None
         members = self.info.to_members() | {"searched": list(self.searched)}
-        return dumps(feature_collection(self.elements, to_lonlat, **members))
+        return collection_text(self.elements, to_lonlat, **members)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Observation":

@@ -50,8 +50,8 @@ def extract_lines(
     found = segment(small, kind=sensor, **settings.as_options())
     to_picture = size_change(size_of(small), size_of(picture))
     segments = transform_points(to_picture, found.lines.reshape(-1, 2)).reshape(-1, 4)
-    lines = transform_elements(line_elements(found, most), to_image @ to_picture)
-    return Extraction(picture, to_image, found, segments, lines)
+    ends = transform_points(to_image, segments[:most].reshape(-1, 2)).reshape(-1, 2, 2)
+    return Extraction(picture, to_image, found, segments, replace(line_elements(found, most), ends=ends))
 
 
 def extract_objects(

@@ -17,7 +17,7 @@ from uav_fusion.settings.nodes import DetectorSettings
 
 
 def observation_of(info: FrameInfo, found: Extraction) -> Observation:
-    return Observation(info, [*found.objects, *found.lines], found.searched)
+    return Observation(info, [*found.objects, *found.lines] if found.objects else found.lines, found.searched)
 
 
 def for_live_frames(settings: DetectorSettings) -> DetectorSettings:

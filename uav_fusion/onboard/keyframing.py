@@ -19,7 +19,6 @@ _LEAST_OVERLAP = 0.35
 _SAME_GROUND_PEAK, _SUCCESSIVE_PEAK = 0.25, 0.4
 # As shares of the period.
 _SHORTEST_GAP = 0.15
-_VIDEO_STEP = _SHORTEST_GAP / 2
 _SLOW_SENSOR_GAP = 0.4
 # Where a video's successive frames cannot be related, as over water, more keyframes would close no gap.
 _UNRELATED_GAP = 0.5
@@ -123,7 +122,7 @@ class KeyframeChooser:
         gap = max(waited_s, abs(stamp_s - last.info.stamp_s)) / period_s
         if gap < _SHORTEST_GAP:
             return False
-        if (last.info.view and frame.info.view) or gap >= _UNRELATED_GAP or step_s > _VIDEO_STEP * period_s:
+        if (last.info.view and frame.info.view) or gap >= _UNRELATED_GAP or step_s > _SHORTEST_GAP * period_s:
             return _shared_ground(last, frame) < _KEPT_OVERLAP
         sensor, thumbnail = frame.info.id.sensor, _thumbnail(frame.image)
         before, self._last_seen[sensor] = self._last_seen.get(sensor, last.thumbnail), thumbnail
