@@ -12,6 +12,7 @@ import time
 import zlib
 from dataclasses import dataclass
 from typing import Any
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -35,12 +36,14 @@ class Case:
     """With a `height_m` the drone has a pose. `rivals` are busy processes on the detector's core.
 
     Unless it is `heard`, nothing subscribes to its `elements`. With `cuts`, every frame shows new ground.
+    A detector that `compiles` starts with no kernels cached.
     """
 
     height_m: float = 0
     rivals: int = 0
     heard: bool = True
     cuts: bool = False
+    compiles: bool = False
 
 
 CASES = {
@@ -49,6 +52,7 @@ CASES = {
     "new-ground": Case(cuts=True),
     "unheard": Case(height_m=60, heard=False),
     "crowded": Case(height_m=60, rivals=5),
+    "first-start": Case(height_m=60, compiles=True),
 }
 
 
@@ -106,7 +110,8 @@ def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float) -> Non
         node = rclpy.create_node("camera", namespace="alpha")
         drone, started_s = Drone(node, frames, case), time.time()
         settings = {"spool_dir": spool, "hfov_deg": 72.0, "flight_height_m": float(case.height_m)}
-        with on_cores(detector_core):
+        cache = {"NUMBA_CACHE_DIR": spool} if case.compiles else {}
+        with on_cores(detector_core), patch.dict(os.environ, cache):
             nodes.start(NodePlan("detector", "alpha", settings))
         (pid,) = descendants(os.getpid())
         while not drone.heard:

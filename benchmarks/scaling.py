@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -35,16 +36,19 @@ def command_s(*words: object) -> float:
 def cores(data: Path) -> None:
     """Two cores against one. Each run is a process of its own, so starting up counts."""
     scratch = Path(_SCRATCH.name)
-    frames = [scratch / f"{number}.jpg" for number in range(144)]
-    for number, frame in enumerate(drone_frames(data, 72)):
-        write_image(frames[2 * number], frame)
-        write_image(frames[2 * number + 1], frame[::-1].copy())
-    commands = {"detect": (*frames, "--gsd", GSD_M), "map": (data / "dev/flights/seneca", "--no-second-look")}
+    frames = [scratch / f"{number}.jpg" for number in range(432)]
+    for frame, picture in zip(frames, cycle(drone_frames(data, 72))):
+        write_image(frame, picture)
+    commands = {
+        f"detect on {count} frames": ("detect", *frames[:count], "--gsd", GSD_M)
+        for count in (144, len(frames))
+    }
+    commands["map"] = ("map", data / "dev/flights/seneca", "--no-second-look")
     for name, words in commands.items():
         seconds, folders = [], [scratch / f"{name}{count}" for count in (1, 2)]
         for count, out in enumerate(folders, 1):
             with on_cores(*sorted(os.sched_getaffinity(0))[:count]):
-                seconds.append(command_s(name, *words, "--out", out))
+                seconds.append(command_s(*words, "--out", out))
         # The databases hold the time of writing.
         results = [path.name for path in folders[0].iterdir() if path.suffix not in (".sqlite", ".gpkg")]
         different = filecmp.cmpfiles(*folders, results, shallow=False)[1]

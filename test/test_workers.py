@@ -21,17 +21,13 @@ def test_results_come_in_the_order_of_the_jobs_and_few_are_started_ahead():
     assert progress[-1] == ("counting", 50, 50)
 
 
-def test_a_failure_tells_the_running_jobs_to_stop():
-    pool, second_runs, was_told = WorkerPool(2), threading.Event(), []
+def test_a_failure_abandons_the_jobs_that_wait():
+    started = []
 
     def work(job):
-        if job == 0:
-            assert second_runs.wait(10)
-            raise KeyboardInterrupt
-        second_runs.set()
-        was_told.append(pool.cancelled.wait(10))
+        started.append(job)
+        raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        list(pool.map("", work, range(50)))
-    assert 1 <= len(was_told) <= 4
-    assert all(was_told)
+        list(WorkerPool(2).map("", work, range(50)))
+    assert 1 <= len(started) <= 5

@@ -15,7 +15,7 @@ def staging_folder(parent: Path, prefix: str) -> Iterator[Path]:
 
     A run holds a lock on the folder itself, which the system drops however the run ends.
     """
-    _clear_dead(parent, prefix)
+    clear_dead(parent, prefix)
     folder, descriptor = _make_locked(parent, prefix)
     try:
         yield folder
@@ -33,7 +33,7 @@ def _open(folder: Path) -> int:
     return os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
 
 
-def _clear_dead(parent: Path, prefix: str) -> None:
+def clear_dead(parent: Path, prefix: str) -> None:
     for folder in [path for path in parent.iterdir() if path.name.startswith(prefix)]:
         with suppress(OSError):  # It is in use, is someone else's, or is no folder.
             descriptor = _open(folder)

@@ -1,11 +1,10 @@
 """Spread like jobs over the cores."""
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 _MOST_WORKERS = 8
@@ -18,11 +17,8 @@ Progress = Callable[[str, int, int | None], None]
 
 @dataclass(frozen=True)
 class WorkerPool:
-    """`cancelled` is set when results are abandoned, as on Ctrl-C, so that a long job can stop early."""
-
     threads: int = 1
     progress: Progress | None = None
-    cancelled: threading.Event = field(default_factory=threading.Event)
 
     def map(
         self, stage: str, work: Callable[[Job], Result], jobs: Iterable[Job], total: int | None = None
@@ -47,7 +43,6 @@ class WorkerPool:
                 while started:
                     yield started.popleft().result()
             except BaseException:
-                self.cancelled.set()
                 executor.shutdown(cancel_futures=True)
                 raise
 

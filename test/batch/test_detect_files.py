@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import cv2
@@ -109,6 +110,18 @@ def test_a_bad_file_is_named_and_the_others_are_done(tmp_path, capsys):
     assert "bad.jpg" in errors
     assert "gone.tif" in errors
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["dot.geojson", "dot.overlay.jpg"]
+
+
+def test_workers_give_the_files_and_the_order_that_one_process_gives(tmp_path, capsys):
+    paths = [tmp_path / f"{side}.png" for side in (480, 40, 60, 80)]
+    for path in paths:
+        write_image(path, streets()[0][: int(path.stem), : int(path.stem)])
+        assert run(tmp_path, path) == 0
+    alone, results = capsys.readouterr().out, [result(tmp_path, path.stem) for path in paths]
+    shutil.rmtree(tmp_path / "out")
+    assert run(tmp_path, *paths) == 0
+    assert capsys.readouterr().out == alone
+    assert [result(tmp_path, path.stem) for path in paths] == results
 
 
 def test_no_two_inputs_share_their_outputs():

@@ -1,9 +1,7 @@
 """`uav-fusion detect`. Results are written as windows finish, so memory stays level."""
 
-import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,14 +21,16 @@ from uav_fusion.objects.extraction import Extraction
 from uav_fusion.objects.search import ObjectSearch
 from uav_fusion.objects.tiled.search import TiledSearch
 from uav_fusion.runtime.progress_bar import progress_bar
+from uav_fusion.runtime.worker_processes import Workers, in_order
 from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.objects import ObjectSettings
-from uav_fusion.staging import staging_folder
+from uav_fusion.staging import clear_dead, staging_folder
 from uav_fusion.workers import WorkerPool, core_count
 
 _OVERLAY_SIDE_PX = (768, 3072)
 # A window takes about 250 MB.
 _MOST_WINDOW_THREADS = 2
+_STAGING = ".detect-"
 
 
 @dataclass(frozen=True)
@@ -45,22 +45,40 @@ class DetectJob:
     most_lines: int
 
 
+_Task = tuple[Path, Path, DetectJob, bool]
+Summary = tuple[str, tuple[str, ...]]
+"""A line that sums up a file's results, and any notes."""
+
+
 def detect_files(
-    paths: Sequence[Path], out: Path, job: DetectJob
-) -> Iterator[tuple[str, tuple[str, ...]] | InputError]:
-    """For each file in turn, a line that sums up its results and any notes; or why it could not be read."""
+    paths: Sequence[Path], out: Path, job: DetectJob, workers: Workers | None = None
+) -> Iterator[Summary | InputError]:
+    """For each file in turn, its summary or why there is none."""
     ObjectSearch.plan(job.gsd_m, job.objects)  # A bad model is then reported once, not for each image.
-    stems = output_stems(paths)
+    tasks = [(path, out / stem, job, not workers) for path, stem in output_stems(paths).items()]
     out.mkdir(parents=True, exist_ok=True)
-    pool, window_threads = (WorkerPool(), core_count()) if len(stems) == 1 else (WorkerPool(core_count()), 1)
+    for result in _by_workers(workers, tasks, out) if workers else (_attempt(None, task) for task in tasks):
+        if isinstance(result, OSError):
+            raise result
+        yield result
 
-    def attempt(path: Path) -> tuple[str, tuple[str, ...]] | InputError:
-        try:
-            return _detect_file(path, out / stems[path], job, pool.cancelled, window_threads)
-        except InputError as error:
-            return error
 
-    return pool.map("", attempt, stems)
+def _by_workers(
+    workers: Workers, tasks: Sequence[_Task], out: Path
+) -> Iterator[Summary | InputError | OSError]:
+    try:
+        for (path, *_), outcome in zip(tasks, in_order(workers, _attempt, tasks), strict=True):
+            yield InputError(f"{path}: {outcome.error.args[0]}") if outcome.error else outcome.result
+    finally:
+        workers.close()
+        clear_dead(out, _STAGING)
+
+
+def _attempt(_state: object, task: _Task) -> Summary | InputError | OSError:
+    try:
+        return _detect_file(*task)
+    except (InputError, OSError) as error:
+        return error
 
 
 def output_stems(paths: Sequence[Path]) -> dict[Path, str]:
@@ -81,9 +99,8 @@ def output_stems(paths: Sequence[Path]) -> dict[Path, str]:
     return stems
 
 
-def _detect_file(
-    path: Path, stem: Path, job: DetectJob, stop: threading.Event, threads: int
-) -> tuple[str, tuple[str, ...]]:
+def _detect_file(path: Path, stem: Path, job: DetectJob, alone: bool) -> Summary:
+    """A file that is searched `alone` gets every core, and a progress bar."""
     tiled = _plan(path, job)
     search, raster = tiled.search, tiled.raster
     to_lonlat, unplaced = onto_globe(path, raster.georeference)
@@ -92,13 +109,13 @@ def _detect_file(
     facts |= {"method": search.method} if tiled.kind == "optical" else {}
     pictures, counts = _Pictures(raster.size), Counter[str]()
     target = Path(f"{stem}.geojson")
-    with staging_folder(target.parent, ".detect-") as staging:
+    with staging_folder(target.parent, _STAGING) as staging:
         partial = staging / target.name
         with partial.open("w", encoding="utf-8", errors="replace") as file:
             # The features are the collection's last member, so they can follow in batches.
             file.write(dumps(feature_collection([], to_lonlat, **facts)).removesuffix("]}"))
             separator = "\n"
-            for elements in _batches(tiled, pictures, stop, threads):
+            for elements in _batches(tiled, pictures, alone):
                 pictures.draw(elements)
                 counts.update(element.class_name for element in elements)
                 for feature in feature_collection(elements, to_lonlat)["features"]:
@@ -161,15 +178,11 @@ class _Pictures:
             write_image(f"{stem}.channels.png", self._channels)
 
 
-def _batches(
-    tiled: TiledSearch, pictures: _Pictures, stop: threading.Event, threads: int
-) -> Iterator[list[Element]]:
+def _batches(tiled: TiledSearch, pictures: _Pictures, alone: bool) -> Iterator[list[Element]]:
     seams, windows = tiled.seams(), tiled.windows
-    results = WorkerPool(min(threads, _MOST_WINDOW_THREADS)).map("", tiled.find, windows)
-    shown = progress_bar("searching windows", windows, quiet=len(windows) == 1)
+    results = WorkerPool(min(core_count(), _MOST_WINDOW_THREADS) if alone else 1).map("", tiled.find, windows)
+    shown = progress_bar("searching windows", windows) if alone and len(windows) > 1 else windows
     for window, found in zip(shown, results, strict=True):
-        if stop.is_set():
-            raise CancelledError
         pictures.paste(window, found, with_channels=tiled.line_settings.method == "canny")
         yield seams.settled(window, [*found.lines, *found.objects])
     yield seams.joined()

@@ -7,9 +7,11 @@ from pathlib import Path
 from uav_fusion.cli.dispatch import BAD_INPUT
 from uav_fusion.cli.flags import Parser, add_flags, settings_from
 from uav_fusion.errors import InputError
+from uav_fusion.runtime.heap import keep_memory_in_hand
 from uav_fusion.settings.fusion import SAR_SCALES
 from uav_fusion.settings.lines import LineSettings
 from uav_fusion.settings.objects import ObjectSettings, checked_gsd_m
+from uav_fusion.workers import helper_count
 
 EXAMPLES = """
 uav-fusion detect photo.jpg --gsd 0.05 --out found/
@@ -37,6 +39,13 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from uav_fusion.runtime.worker_processes import WorkerProcesses
+
+    # Processes, since much of a frame's work holds Python's lock. They start up while this one imports.
+    helpers = min(helper_count(), len(args.images))
+    workers = WorkerProcesses(helpers, dict, "uav_fusion.batch.detect_files") if helpers > 1 else None
+    keep_memory_in_hand()
+
     from tqdm import tqdm
 
     from uav_fusion.batch.detect_files import DetectJob, detect_files
@@ -47,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     objects, lines = settings_from(args, ObjectSettings), settings_from(args, LineSettings, "line_")
     job = DetectJob(checked_gsd_m(args.gsd), args.kind, args.sar_scale, objects, lines, args.max_lines)
     status, noted, count = 0, set[str](), len(args.images)
-    results = detect_files(args.images, args.out, job)
+    results = detect_files(args.images, args.out, job, workers)
     for result in progress_bar("searching images", results, count, quiet=count == 1):
         if isinstance(result, InputError):
             tqdm.write(f"uav-fusion: {result}", sys.stderr)

@@ -7,7 +7,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from multiprocessing import forkserver
@@ -121,6 +122,22 @@ class WorkerProcesses:
         process.kill()
         process.join(1)
         pipe.close()
+
+
+def in_order(workers: Workers, job: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> Iterator[Outcome]:
+    """The outcome for each argument. No worker waits for another's slow job."""
+    waiting, idle = deque(enumerate(arguments)), list(range(workers.count))
+    doing, done = dict[int, int](), dict[int, Outcome]()
+    for due in range(len(arguments)):
+        while due not in done:
+            while idle and waiting:
+                worker = idle.pop()
+                doing[worker], argument = waiting.popleft()
+                workers.submit(worker, job, argument)
+            for outcome in workers.collect(1):
+                done[doing[outcome.worker]] = outcome
+                idle.append(outcome.worker)
+        yield done.pop(due)
 
 
 def _start(process: Any) -> None:
