@@ -145,6 +145,6 @@ def test_every_storage_gives_the_same_elements(tmp_path):
         ((frame, _),) = bag_frames(
             write_bag(tmp_path / f"{storage}.bag", rows, storage), SETTINGS, pytest.fail
         )
-        found.append((frame.info.view.to_dict(), ElementFinder(SETTINGS).find_lines(frame).lines))
+        found.append((frame.info.view.to_dict(), [*ElementFinder(SETTINGS).find_lines(frame).lines]))
     assert found[0][1]
     assert found[0] == found[1] == found[2]

@@ -190,10 +190,12 @@ class Detector:
         if not stream.is_video:
             self._send_waiting(waiting)
             return
+        # Lines stay on this thread, since each that finds them keeps its own working arrays.
+        job = self._with_lines(waiting.frame, stream, waiting.received_at_s, is_keyframe=True)
         if self._is_wanted:
-            job = self._with_lines(waiting.frame, stream, waiting.received_at_s, is_keyframe=True)
             self._publish(observation_of(job.info, job.found), job.received_at_s)
-            waiting = waiting._replace(job=replace(job, lines_are_out=True))
+            job = replace(job, lines_are_out=True)
+        waiting = waiting._replace(job=job)
         if displaced := self._awaiting_encoding.offer(waiting.frame.info.id.sensor, waiting):
             self._send_waiting(displaced)
 

@@ -19,6 +19,8 @@ from uav_fusion.settings.nodes import DetectorSettings
 _LOOK_FOR_TYPE_S = 0.5
 # One lost packet of video spoils the pictures up to the next keyframe.
 _VIDEO_DEPTH = 30
+# DDS keeps room for this many raw frames, and older ones would only be deserialised to be displaced.
+_RAW_DEPTH = 3
 
 
 def feed(node: BaseNode, detector: Detector, prefix: str, settings: DetectorSettings) -> None:
@@ -36,7 +38,7 @@ def feed(node: BaseNode, detector: Detector, prefix: str, settings: DetectorSett
         def hand_over(message: Any) -> None:
             detector.on_image(sensor, message, now_ns(), replayed=listener.is_replayed)
 
-        listener = node.listen(kind, topic, hand_over, depth=5 if kind is Image else _VIDEO_DEPTH)
+        listener = node.listen(kind, topic, hand_over, depth=_RAW_DEPTH if kind is Image else _VIDEO_DEPTH)
 
     def on_telemetry(name: str, message: Any) -> None:
         detector.on_telemetry(name, message, now_ns())
