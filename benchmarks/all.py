@@ -28,7 +28,7 @@ GROUPS = {
         "line_cues.py walkers cues",
         "sar_lines.py",
         "thresholds.py against-exact model-images",
-        "objects.py quality landcover buildings roads town unchanged",
+        "objects.py quality landcover int8 buildings roads town unchanged",
         "rules.py quality ablation confidence",
         "mapping.py flights survey",
         "ground.py targets relief no-fix colmap",

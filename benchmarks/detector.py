@@ -104,14 +104,14 @@ def fly(rclpy: Any, case: Case, frames: list[np.ndarray], seconds: float) -> Non
     detector_core, *_, own_core = sorted(os.sched_getaffinity(0))
     with (
         tempfile.TemporaryDirectory() as spool,
+        patch.dict(os.environ, {"NUMBA_CACHE_DIR": spool} if case.compiles else {}),
         NodeProcesses(log_level="error") as nodes,
         on_cores(own_core),
     ):
         node = rclpy.create_node("camera", namespace="alpha")
         drone, started_s = Drone(node, frames, case), time.time()
         settings = {"spool_dir": spool, "hfov_deg": 72.0, "flight_height_m": float(case.height_m)}
-        cache = {"NUMBA_CACHE_DIR": spool} if case.compiles else {}
-        with on_cores(detector_core), patch.dict(os.environ, cache):
+        with on_cores(detector_core):
             nodes.start(NodePlan("detector", "alpha", settings))
         (pid,) = descendants(os.getpid())
         while not drone.heard:

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -17,7 +18,7 @@ from uav_fusion.imaging.files import read_image
 from uav_fusion.imaging.resizing import size_of
 from uav_fusion.objects.buildings.footprints import building_blobs, building_elements
 from uav_fusion.objects.chances import in_three_passes
-from uav_fusion.objects.network import load_network
+from uav_fusion.objects.network import BUILDING, load_network
 from uav_fusion.objects.roads.surface import sample_at
 from uav_fusion.objects.search import grid_of
 from uav_fusion.objects.shapes import frame_box, mask_of, pixels_in, transform_elements
@@ -26,28 +27,36 @@ from uav_fusion.simulation import Town, Truth, fleet
 _BINS = (0, 0.3, 0.5, 0.7, 0.9, 1.001)
 
 
-def changed(after: Tile) -> Changes:
+def changed(after: Tile, precision: str) -> Changes:
     before = read_image(after.path.with_name(after.path.name.replace("_after", "_before"))).pixels
-    return changes(before, after.image, after.gsd_m)
+    return changes(before, after.image, after.gsd_m, precision=precision)
 
 
-def quality(data: Path) -> None:
+def quality(data: Path, precision: str = "float32") -> None:
     """The scores of buildings, roads and changed buildings, by place."""
     houses, streets = tiles(data / "dev/buildings"), tiles(data / "dev/roads")
-    show(
-        "buildings, IoU %", iou_by_place((tile, detect(tile.image, tile.gsd_m).buildings) for tile in houses)
-    )
+    find = partial(detect, precision=precision)
+    show("buildings, IoU %", iou_by_place((tile, find(tile.image, tile.gsd_m).buildings) for tile in houses))
     show(
         "roads, F-score %",
-        centre_line_f_by_place((tile, detect(tile.image, tile.gsd_m).roads) for tile in streets),
+        centre_line_f_by_place((tile, find(tile.image, tile.gsd_m).roads) for tile in streets),
     )
-    show(
-        "change, IoU %",
-        iou_by_place((tile, changed(tile).mask) for tile in tiles(data / "dev/change", "_after.jpg")),
-    )
+    pairs = tiles(data / "dev/change", "_after.jpg")
+    show("change, IoU %", iou_by_place((tile, changed(tile, precision).mask) for tile in pairs))
 
 
-def landcover(data: Path) -> None:
+def int8(data: Path) -> None:
+    """The 8-bit model's scores, and its time beside the other's."""
+    quality(data, "int8")
+    landcover(data, "int8")
+    picture = tiles(data / "dev/buildings")[0].image
+    for precision in ("float32", "int8"):
+        network = load_network(precision=precision)
+        ms = np.median([timed(network.probabilities, picture, BUILDING)[1] for _ in range(9)])
+        print(f"{precision}: {ms / (picture.size / 3e6):.0f} ms a megapixel")
+
+
+def landcover(data: Path, precision: str = "float32") -> None:
     """Buildings and water in other countries, and floods in pairs that have none."""
     results = defaultdict(list)
     for path in files(data, "dev/landcover/*/*_labels.png"):
@@ -56,14 +65,16 @@ def landcover(data: Path) -> None:
             cv2.imread(str(path), cv2.IMREAD_GRAYSCALE),
         )
         place = path.parent.name, facts["gsd_m"], path.with_name(path.name.replace("_labels.png", ".jpg"))
-        found = detect(read_image(place[2]).pixels, facts["gsd_m"])
+        found = detect(read_image(place[2]).pixels, facts["gsd_m"], precision=precision)
         for name, label, mask in (("building", 1, found.buildings), ("water", 3, found.water)):
             if name in facts["labelled"]:
                 results[name].append((Tile(*place, labels == label), mask & (labels != 255)))
     for name, masks in results.items():
         show(f"{name}, IoU %", iou_by_place(masks))
     pairs = tiles(data / "dev/change", "_after.jpg")
-    floods = sum(each.properties["kind"] == "flooded" for tile in pairs for each in changed(tile).elements)
+    floods = sum(
+        each.properties["kind"] == "flooded" for tile in pairs for each in changed(tile, precision).elements
+    )
     print(f"{floods} floods in {len(pairs)} dry pairs")
 
 
@@ -162,4 +173,4 @@ def speed(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, quality, landcover, buildings, roads, town, unchanged, speed)
+    run(__doc__, quality, landcover, int8, buildings, roads, town, unchanged, speed)

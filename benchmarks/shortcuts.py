@@ -30,12 +30,13 @@ def lines(data: Path) -> None:
 
 
 def objects(data: Path) -> None:
-    """One coarse pass of the network."""
+    """One coarse pass of the 8-bit network, which live frames get."""
+    settings = ObjectSettings(precision="int8")
     labelled = [(tile, segment(tile.image).lines) for tile in tiles(data / "dev/buildings")]
     for gsd_m in SINGLE_PASS_GSDS_M:
         results, times_ms = [], []
         for tile, edges in labelled:
-            search = replace(ObjectSearch.plan(tile.gsd_m, ObjectSettings()), single_pass_gsd_m=gsd_m)
+            search = replace(ObjectSearch.plan(tile.gsd_m, settings), single_pass_gsd_m=gsd_m)
             found, ms = timed(search.run, grid_of(tile.image, tile.gsd_m), edges)
             results.append((tile, mask_of((one.shape for one in found.of("building")), size_of(tile.truth))))
             times_ms.append(ms)
