@@ -1,22 +1,34 @@
-"""Make a model's 8-bit twin: quantise.py MODEL.onnx DATA/train --out MODEL_8bit.onnx"""
+"""Make a model's 8-bit twin: quantise.py MODEL.onnx DATA/train --out MODEL_8bit.onnx
+
+ONNX Runtime's quantiser alone loses a tenth of the water. So each convolution is then fitted again, to give
+what the original gives from the inputs that it really gets.
+"""
 
 import argparse
+import copy
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import onnx
 import onnxruntime
+from numpy.lib.stride_tricks import sliding_window_view
+from onnx import numpy_helper
 from onnxruntime import quantization
+from tqdm import tqdm
 
 from uav_fusion.imaging.files import read_image
 from uav_fusion.objects.chances import levelled
-from uav_fusion.objects.network import Network, input_of
+from uav_fusion.objects.network import Network, input_of, onnx_session
 from uav_fusion.objects.search import grid_of
 
 _PICTURES_PER_PLACE, _SIDE_PX = 4, 256
+_PLACES_PER_PICTURE = 256
+# With all eight bits in the weights, sums overflow on x86 processors without VNNI.
+_LARGEST_WEIGHT = 64
+_DAMPING = 0.01
 
 
 def samples(folder: Path, network: Network) -> Iterator[np.ndarray]:
@@ -30,14 +42,14 @@ def samples(folder: Path, network: Network) -> Iterator[np.ndarray]:
 
 
 class _Feed(quantization.CalibrationDataReader):
-    def __init__(self, pictures: Iterator[np.ndarray]) -> None:
-        self._pictures = pictures
+    def __init__(self, pictures: Sequence[np.ndarray]) -> None:
+        self._pictures = iter(pictures)
 
     def get_next(self) -> dict[str, np.ndarray] | None:
         return next(({"picture": picture} for picture in self._pictures), None)
 
 
-def quantise(model: Path, pictures: Iterator[np.ndarray], out: Path) -> None:
+def quantise(model: Path, pictures: Sequence[np.ndarray], out: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         # The runtime folds each normalisation into its convolution.
         options = onnxruntime.SessionOptions()
@@ -47,19 +59,79 @@ def quantise(model: Path, pictures: Iterator[np.ndarray], out: Path) -> None:
         # Opset 13 is the first with a scale for each channel.
         graph = onnx.load(folded)
         del graph.opset_import[1:]
-        graph = onnx.version_converter.convert_version(graph, 13)
+        onnx.save(onnx.version_converter.convert_version(graph, 13), folded)
         quantization.quantize_static(
-            graph,
+            folded,
             out,
             _Feed(pictures),
             op_types_to_quantize=["Conv", "Relu", "Add", "MaxPool", "Resize"],
             per_channel=True,
-            # With all eight bits in the weights, sums overflow on x86 processors without VNNI.
             reduce_range=True,
             activation_type=quantization.QuantType.QUInt8,
             # The mean of each picture's extremes; the most extreme would waste most of the steps.
             extra_options={"CalibMovingAverage": True},
         )
+        whole, twin = onnx.load(folded), onnx.load(out)
+    originals = {node.name: node for node in whole.graph.node}
+    for node in tqdm([node for node in twin.graph.node if node.op_type == "Conv"], unit="layer"):
+        _refit(twin, node, whole, originals[node.name], pictures)
+    onnx.save(twin, out)
+
+
+def _patches(model: onnx.ModelProto, node: onnx.NodeProto, pictures: Sequence[np.ndarray]) -> np.ndarray:
+    """What a convolution's filters meet at some places, the same in either model; one row each."""
+    probe, tapped = copy.deepcopy(model), onnx.helper.make_empty_tensor_value_info(node.input[0])
+    del probe.graph.node[list(model.graph.node).index(node) :], probe.graph.output[:]
+    probe.graph.output.append(tapped)
+    session = onnx_session(probe.SerializeToString())
+    side = onnx.helper.get_node_attr_value(node, "kernel_shape")[0]
+    rng, rows = np.random.default_rng(0), []
+    for picture in pictures:
+        planes = np.pad(session.run(None, {"picture": picture})[0][0], ((0, 0), *[(side // 2,) * 2] * 2))
+        views = sliding_window_view(planes, (side, side), (1, 2)).transpose(1, 2, 0, 3, 4)
+        count = views.shape[0] * views.shape[1]
+        rows.append(views[np.unravel_index(rng.permutation(count)[:_PLACES_PER_PICTURE], views.shape[:2])])
+    return np.concatenate(rows).reshape(-1, rows[0][0].size)
+
+
+def _refit(
+    twin: onnx.ModelProto,
+    node: onnx.NodeProto,
+    whole: onnx.ModelProto,
+    original: onnx.NodeProto,
+    pictures: Sequence[np.ndarray],
+) -> None:
+    """Least squares for the twin's inputs, rounded with error feedback; the bias then takes up the mean."""
+    floats = {each.name: numpy_helper.to_array(each) for each in whole.graph.initializer}
+    stored = {each.name: each for each in twin.graph.initializer}
+    makers = {each.output[0]: each for each in twin.graph.node}
+    (weight, step), (bias, bias_step) = (
+        [stored[n] for n in makers[name].input[:2]] for name in node.input[1:]
+    )
+    steps, bias_steps = numpy_helper.to_array(step)[:, None], numpy_helper.to_array(bias_step)
+
+    filters = floats[original.input[1]].reshape(len(steps), -1)
+    wanted = _patches(whole, original, pictures) @ filters.T + floats[original.input[2]]
+    given = _patches(twin, node, pictures)
+    mean_given, mean_wanted = given.mean(axis=0), wanted.mean(axis=0)
+    given -= mean_given
+    moments = (given.T @ given).astype(float)
+    moments += _DAMPING * moments.diagonal().mean() * np.eye(len(moments))
+    filters = filters + np.linalg.solve(moments, given.T @ (wanted - mean_wanted - given @ filters.T)).T
+    counts = _rounded(filters / steps, moments)
+    biases = (mean_wanted - counts * steps @ mean_given) / bias_steps
+    weight.CopyFrom(numpy_helper.from_array(counts.astype(np.int8).reshape(weight.dims), weight.name))
+    bias.CopyFrom(numpy_helper.from_array(biases.round().astype(np.int32), bias.name))
+
+
+def _rounded(filters: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """Column by column, each one's error being made up for by those to come (Frantar et al., 2022)."""
+    columns, spread = filters.T.copy(), np.linalg.cholesky(np.linalg.inv(moments))
+    for index, column in enumerate(columns):
+        whole = column.round().clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+        columns[index + 1 :] -= np.outer(spread[index + 1 :, index] / spread[index, index], column - whole)
+        column[:] = whole
+    return columns.T
 
 
 def main() -> None:
@@ -70,7 +142,7 @@ def main() -> None:
     args = parser.parse_args()
     if not any(args.data.glob("*/*/meta.json")):
         parser.error(f"{args.data} holds no CLASS/PLACE/meta.json")
-    quantise(args.model, samples(args.data, Network(args.model)), args.out)
+    quantise(args.model, list(samples(args.data, Network(args.model))), args.out)
 
 
 if __name__ == "__main__":
