@@ -52,6 +52,13 @@ def test_numbers_outlive_the_derived_file_though_ids_change_hands(tmp_path):
         assert numbers(mission) == before | {"new": 4}
 
 
+def test_totals_exports_and_findings_agree_on_what_is_likely(mission):
+    plant(mission, likely=[0, 10, "flooded", 0.497], doubtful=[30, 10, "flooded", 0.493])
+    assert mission.totals()["changes"] == sum(finding.stands for finding in mission.findings()) == 1
+    assert change_named(mission, "likely")["properties"]["confidence"] == 0.5
+    assert change_named(mission, "doubtful")["properties"]["confidence"] == 0.49
+
+
 def test_a_number_is_never_given_to_another_and_comes_back_with_its_own(mission):
     plant(mission, a=[0])
     assert numbers(mission) == {"a": 1}

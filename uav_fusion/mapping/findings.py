@@ -43,7 +43,7 @@ class Finding:
     @property
     def stands(self) -> bool:
         """Whether it belongs on a sheet. One that is rejected or doubtful only keeps its number."""
-        is_likely = self.confidence is None or round(self.confidence, 2) >= LIKELY
+        is_likely = self.confidence is None or self.confidence >= LIKELY
         return self.verdict != "rejected" and (is_likely or self.review is not None)
 
 

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -117,8 +117,11 @@ class ElementStore:
         matches, revision = _match_ids(found, old), self._derived.next_revision()
         fresh_id = self._derived.fact("last_id") + 1
         changed = []
-        for index, element in enumerate(found):
-            text = dumps({"confidence": round(element.confidence, 2), **element.properties})
+        # To the percent that people are shown, so that totals, exports and the page agree on what is likely.
+        for index, element in enumerate(
+            replace(each, confidence=round(each.confidence, 2)) for each in found
+        ):
+            text = dumps({"confidence": element.confidence, **element.properties})
             if not (match := matches.get(index)):
                 changed.append((fresh_id, element, text))
                 fresh_id += 1
