@@ -18,6 +18,7 @@ from uav_fusion.cli import main
 from uav_fusion.geo import LocalFrame
 from uav_fusion.imaging.files import read_image
 from uav_fusion.inputs.geotiff_frames import GeoTiffFrames
+from uav_fusion.mapping import flown_tracks, read_mission
 from uav_fusion.settings.offline import OfflineSettings
 
 PICTURE, SUBURB = picture_of(HOUSES), Suburb()
@@ -167,6 +168,22 @@ def test_change_compares_oblong_pixels_with_square_ones(tmp_path):
     )
     assert found.centroid.distance(HOUSES[5].centroid) < 1.5
     assert cv2.imread(str(tmp_path / "mask.png"), 0).shape == read_image(after).pixels.shape[:2]
+
+
+@pytest.mark.slow
+def test_a_later_geotiff_says_that_it_needs_a_flight_and_with_one_shows_its_changes(tmp_path, capsys):
+    def mapped(name, houses, *words):
+        path = save(tmp_path / f"{name}.tif", picture_of(houses), crs=ICELAND.crs, transform=GRID)
+        assert main(["map", str(path), "--no-second-look", *words, str(tmp_path / "out")]) == 0
+        return capsys.readouterr()
+
+    mapped("first", HOUSES, "--out")
+    assert "give it a --flight NAME" in mapped("second", HOUSES, "--into").err
+    printed = mapped("third", HOUSES[:5] + HOUSES[6:], "--flight", "later", "--into")
+    assert "--flight" not in printed.err
+    assert "1 changes" in printed.out
+    with read_mission(tmp_path / "out") as mission:
+        assert flown_tracks(mission) == []
 
 
 def test_grey_is_radar_only_if_speckled_and_a_flag_overrules_that(tmp_path, capsys):

@@ -18,7 +18,9 @@ _MOST_NOTES = 100
 def describe_input(found: dict[str, Any]) -> str:
     """What one of a report's `inputs` was taken for, in words."""
     facts = (
-        f"{name.replace('_', ' ')} {value}" for name, value in found.items() if name not in ("path", "kind")
+        value if name == "bands" else f"{name.replace('_', ' ')} {value}"
+        for name, value in found.items()
+        if name not in ("path", "kind")
     )
     return "; ".join([found["kind"].replace("sar ", "SAR "), *facts])
 

@@ -98,6 +98,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "a mission cannot be merged into itself; `uav-fusion export --finish` renews its files"
         )
+    if args.into and not settings.flight and all("GeoTIFF" in each["kind"] for each in inputs.report.inputs):
+        inputs.report.note(
+            "a GeoTIFF has no date, so it joins the newest flight; to find changes, give it a --flight NAME"
+        )
     is_small = not inputs.missions and inputs.total is not None and inputs.total < _FEW_FRAMES
     workers = 0 if is_small else helper_count()
     teacher = teacher_of(settings, inputs.report, partial(print, file=sys.stderr, flush=True))

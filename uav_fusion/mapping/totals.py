@@ -45,9 +45,8 @@ def _accuracy(store: Store) -> dict[str, Any]:
     if not len(errors_m):
         return {"accuracy_m": None, "accuracy_from": None, "accuracy_notes": []}
     notes, cameras = [], {"shown": True, "adjusted": True, "archived": False, "sensor": "optical"}
-    if (matched := store.poses.count(matched=True, **cameras)) < _POOR_OVERLAP * (
-        count := store.poses.count(**cameras)
-    ):
+    matched, count = store.poses.count(matched=True, **cameras), store.poses.count(**cameras)
+    if count > 1 and matched < _POOR_OVERLAP * count:
         notes.append(f"{count - matched} of {count} frames match no other; fly with more overlap")
     if (relief_m := float(np.median(reliefs_m))) > max(_POOR_RELIEF_M, np.median(errors_m) / 2):
         notes.append(f"relief may move things by {relief_m:.0f} m; give a DEM, or more overlap")

@@ -203,6 +203,14 @@ class Records(Database):
             flights.sort(key=lambda flight: flight.start_ns or 0)
         return [Flight(ARCHIVE, "archive", None, None), *flights]
 
+    def unflown(self) -> set[int]:
+        """The pieces of GeoTIFFs, which have corners but no time."""
+        return set(
+            self.column(
+                "SELECT key FROM frames WHERE stamp_ns = 0 AND json_extract(info, '$.view.kind') = 'ground'"
+            )
+        )
+
     def counts(self) -> dict[str, int]:
         tables = "frames", "keyframes", "observations", "matches"
         with self.snapshot():
