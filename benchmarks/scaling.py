@@ -45,12 +45,14 @@ def cores(data: Path) -> None:
     }
     commands["map"] = ("map", data / "dev/flights/seneca", "--no-second-look")
     for name, words in commands.items():
-        seconds, folders = [], [scratch / f"{name}{count}" for count in (1, 2)]
+        seconds, folders = [], [scratch / str(count) / name for count in (1, 2)]
         for count, out in enumerate(folders, 1):
             with on_cores(*sorted(os.sched_getaffinity(0))[:count]):
                 seconds.append(command_s(*words, "--out", out))
-        # The databases hold the time of writing.
-        results = [path.name for path in folders[0].iterdir() if path.suffix not in (".sqlite", ".gpkg")]
+        # The databases and the report hold the time of writing.
+        results = [
+            path.name for path in folders[0].iterdir() if path.suffix not in (".sqlite", ".gpkg", ".html")
+        ]
         different = filecmp.cmpfiles(*folders, results, shallow=False)[1]
         print(
             f"{name}: {seconds[0]:.1f} s on one core and {seconds[1]:.1f} s on two, "
