@@ -38,3 +38,17 @@ def test_frames_too_faint_alone_are_accepted_together(tmp_path, monkeypatch):
 
 def test_a_strip_of_other_ground_is_not(tmp_path):
     assert fused(tmp_path, faint_strip(Suburb(houses=(), seed=3)))[0] == 0
+
+
+def test_a_frame_whose_elements_come_first_is_registered_when_its_picture_does(tmp_path, caplog):
+    early, *late = faint_strip()
+    with Mission(tmp_path) as mission:
+        add(mission, [early])
+        for shot in late:
+            mission.add_observation(shot.observation)
+        add(mission, SUBURB.leg(0))
+        mission.finish()
+        assert (mission.failures(), caplog.messages) == ([], [])
+        add(mission, late)
+        mission.finish()
+        assert sum(frame.matched for frame in mission.store.poses.on_map() if frame.sensor == "sar") >= 5

@@ -104,7 +104,7 @@ def match_to_mosaic(
     """One photo may show too little for the radar's coarse pixels, where many together show enough."""
     if not (sar := store.poses.get(key)) or sar.matched or not sar.shown or sar.redundant:
         return []
-    if not (ground := _ground_under([sar], store, orthorectifier, settings)):
+    if not (sar.picture_width and (ground := _ground_under([sar], store, orthorectifier, settings))):
         return []
     grid, mosaic, below = ground
     with reading_keyframe(store, key) as keyframe:

@@ -52,6 +52,10 @@ def _keep_examined(shop: Workshop, task: Task, result: tuple[int, Examined] | No
     if features:
         store.ties.put_features(frame.key, features)
     store.work.mark_frames("match" if features else "adjust", [frame.key])
+    if (
+        frame.sensor == "sar" and frame.adjusted
+    ):  # Its elements came first, and it had no picture to register.
+        store.work.mark_frames("register", [frame.key])
 
 
 def _choose_pairs(shop: Workshop, tasks: Sequence[Task]) -> tuple[int, list[KeyPair]]:
