@@ -35,7 +35,7 @@ uav-fusion map landed_drone/ --into mission/
 _OFFSET = Spec(0.0, "how far the camera's clock runs ahead of the log's UTC (default: it is found)")
 # Fewer are mapped before worker processes would have started.
 _FEW_FRAMES = 16
-_COMMON = ("area", "archive", "known", "dem", "gcp", "crs", "log")
+_COMMON = ("archive", "known", "dem", "gcp", "crs", "log", "hfov_deg")
 
 
 def _kind(text: str) -> tuple[str, str]:
