@@ -281,6 +281,7 @@ def test_qgis_draws_the_project_and_the_geopackage_as_the_page_does(gis, tmp_pat
 
 @pytest.mark.skipif(not find_chromium(), reason="needs chromium")
 def test_the_report_stands_alone_and_pictures_each_finding(gis, findings, tmp_path):
+    pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     alone, asked = Path(shutil.copy(gis / "report.html", tmp_path)), []
     with chromium() as browser:
         page = browser.new_page()

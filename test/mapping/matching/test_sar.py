@@ -9,14 +9,14 @@ from uav_fusion.messages.frame import Frame
 SUBURB = Suburb()
 
 
-def faint_strip(suburb=SUBURB):
+def faint_strip(suburb=SUBURB, noise=26):
     """Small, noisy frames that believe themselves 4 m east and 3 m south of where they are."""
     shots, random = [], np.random.default_rng(0)
     for number, north in enumerate(range(-66, 67, 22)):
         truth, told = (suburb.patch(east, at, (100, 64), 0.4) for east, at in ((20, north), (24, north - 3)))
         shot = suburb.shot(truth, told, "radar", number, sensor="sar")
         grey = cv2.cvtColor(shot.frame.image, cv2.COLOR_RGB2GRAY)
-        echo = np.uint8(np.clip(240 - grey + random.normal(0, 26, grey.shape), 1, 255))
+        echo = np.uint8(np.clip(240 - grey + random.normal(0, noise, grey.shape), 1, 255))
         shots.append(Shot(Frame(shot.frame.info, echo), truth, shot.observation))
     return shots
 
@@ -41,7 +41,7 @@ def test_a_strip_of_other_ground_is_not(tmp_path):
 
 
 def test_a_frame_whose_elements_come_first_is_registered_when_its_picture_does(tmp_path, caplog):
-    early, *late = faint_strip()
+    early, *late = faint_strip(noise=2)
     with Mission(tmp_path) as mission:
         add(mission, [early])
         for shot in late:
@@ -51,4 +51,5 @@ def test_a_frame_whose_elements_come_first_is_registered_when_its_picture_does(t
         assert (mission.failures(), caplog.messages) == ([], [])
         add(mission, late)
         mission.finish()
-        assert sum(frame.matched for frame in mission.store.poses.on_map() if frame.sensor == "sar") >= 5
+        radar = [frame for frame in mission.store.poses.on_map() if frame.sensor == "sar"]
+        assert [frame.matched for frame in radar] == [True] * 7
