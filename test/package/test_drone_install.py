@@ -85,9 +85,8 @@ def test_it_is_enough_for_the_source_the_detector_and_doctor_on_kilted(tmp_path)
     assert re.search(r"made [1-9]\d* keyframes", log.read_text())
     assert not re.search("XMLPARSER|Traceback|deprecated and will", log.read_text())
     assert report.returncode == 0, report.stderr
-    assert re.search(
-        r"dds_loopback_kilted.xml.*taken by a detector.*enough for a drone.*a keyframe", report.stdout, re.S
-    )
+    expected = r"dds_loopback_kilted.xml.*taken by a detector.*enough for a drone.*a keyframe"
+    assert re.search(expected, report.stdout, re.S), report.stdout
 
     own = (ROOT / "config/dds_loopback_kilted.xml").read_text()
     (tmp_path / "old.xml").write_text(own.replace("heartbeat_period", "heartbeatPeriod"))

@@ -13,8 +13,9 @@ from uav_fusion.ros.environment import PROFILE_VARIABLES, is_fast_dds
 from uav_fusion.settings.nodes import NODES
 
 _NAME = "uav_fusion_doctor"
-# DDS repeats its announcements every 3 s, so by then every participant has been heard of.
-_DISCOVERY_S = 3.2
+# DDS repeats its announcements every 3 s. On a busy computer a node's topics can follow a second after
+# its announcement, and one announcement can be lost, so two rounds are waited for.
+_DISCOVERY_S = 7.0
 _NO_INPUTS = ("/ground_station/", "/link/", "/parameter_events", "/rosout")
 
 
