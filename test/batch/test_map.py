@@ -190,6 +190,14 @@ def test_one_finish_takes_in_the_radar_matches_that_it_makes(tmp_path):
         assert mission.counts()["matches"] and mission.totals()["lag_s"] == 0
 
 
+def test_a_map_of_a_geotiff_alone_claims_no_gps(tmp_path):
+    picture = save_geotiff(tmp_path / "town.tif", picture_of(HOUSES))
+    assert run(picture, "--out", tmp_path / "out", QUICK) == 0
+    totals = read(tmp_path / "out" / "report.json")["totals"]
+    assert totals["accuracy_from"] == "the images' own coordinates"
+    assert "is assumed" in totals["accuracy_notes"][0]
+
+
 def test_a_sar_geotiff_is_fused_piece_by_piece(tmp_path):
     with Mission(tmp_path / "mission") as mission:
         add(mission, SUBURB.leg(-40, norths=(-60, 0, 60)) + SUBURB.leg(40, norths=(60, 0, -60), first=3))

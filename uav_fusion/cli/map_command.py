@@ -134,8 +134,9 @@ def _summarise(document: dict[str, Any], out: Path) -> None:
     if document["placed"]:
         extras = {"water_ha": "ha of water", "changes": "changes", "flooded_ha": "ha flooded"}
         more = "".join(f", {totals[name]} {words}" for name, words in extras.items() if totals[name])
+        frames = "1 frame" if totals["frames_placed"] == 1 else f"{totals['frames_placed']} frames"
         print(
-            f"{totals['frames_placed']} frames placed ({totals['frames_matched']} by matching) over "
+            f"{frames} placed ({totals['frames_matched']} by matching) over "
             f"{totals['area_m2'] / 1e4:.1f} ha: {totals['buildings']} buildings, "
             f"{totals['road_length_m']} m of road{more}"
         )

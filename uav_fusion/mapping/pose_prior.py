@@ -13,6 +13,8 @@ GUESSED_HEIGHT_M = 60.0
 GPS_BIAS_M, GPS_NOISE_M = 2.5, 1.0
 RTK_BELOW_M = 0.3
 """A fix that claims to be better than this has no bias to speak of."""
+OWN_COORDINATES = "the images' own coordinates"
+"""What anchors images that came already on the ground. How they were put there is not known."""
 UNKNOWN = 1e4
 """The sigma of what was not measured."""
 

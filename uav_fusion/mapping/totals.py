@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from uav_fusion.mapping.ortho.mosaic import Mosaic
+from uav_fusion.mapping.pose_prior import OWN_COORDINATES
 from uav_fusion.mapping.store import Store
 from uav_fusion.messages.frame import utc_text
 
@@ -50,6 +51,8 @@ def _accuracy(store: Store) -> dict[str, Any]:
         notes.append(f"{count - matched} of {count} frames match no other; fly with more overlap")
     if (relief_m := float(np.median(reliefs_m))) > max(_POOR_RELIEF_M, np.median(errors_m) / 2):
         notes.append(f"relief may move things by {relief_m:.0f} m; give a DEM, or more overlap")
+    if anchor == OWN_COORDINATES:
+        notes.append("the images do not say how well they are placed, so plain GPS's error is assumed")
     return {
         "accuracy_m": float(f"{np.median(errors_m):.2g}"),
         "accuracy_from": anchor,

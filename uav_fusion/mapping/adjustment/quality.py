@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from uav_fusion.geo import Surface
 from uav_fusion.mapping.adjustment.bundle import Bundle
-from uav_fusion.mapping.pose_prior import GPS_BIAS_M, RTK_BELOW_M
+from uav_fusion.mapping.pose_prior import GPS_BIAS_M, OWN_COORDINATES, RTK_BELOW_M
 from uav_fusion.mapping.projection import UP, YAW, rotations
 
 # A point is kept if its height is known to this share of the camera's, and it fits its sightings.
@@ -121,6 +121,7 @@ def accuracy_of(
     )
     # Receivers in one place share most of their error, so more drones do not average it away.
     floors_m, anchors = np.full(len(block), np.sqrt(2) * GPS_BIAS_M), np.full(len(block), "GPS", object)
+    anchors[block.led_to(block.has_fix) & ~block.led_to(block.has_fix & block.is_camera)] = OWN_COORDINATES
 
     def improve(sources: np.ndarray, error_m: float, anchor: str) -> None:
         better = block.led_to(sources) & ((error_m < floors_m) | ~block.led_to(block.has_fix & block.free))
