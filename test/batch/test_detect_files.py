@@ -11,7 +11,7 @@ from PIL import Image
 from pyproj import CRS
 
 from uav_fusion import detect
-from uav_fusion.batch.detect_files import output_stems
+from uav_fusion.batch.detect_files import DetectJob, detect_files, output_stems
 from uav_fusion.cli import main
 from uav_fusion.elements.geojson import elements_of
 from uav_fusion.imaging import windows
@@ -20,6 +20,8 @@ from uav_fusion.imaging.georeference import Georeference
 from uav_fusion.imaging.geotiff import write_geotiff
 from uav_fusion.objects.shapes import mask_of
 from uav_fusion.objects.tiled import search
+from uav_fusion.runtime.worker_processes import InlineWorker
+from uav_fusion.settings.objects import ObjectSettings
 
 
 def run(tmp_path, *words):
@@ -122,6 +124,13 @@ def test_workers_give_the_files_and_the_order_that_one_process_gives(tmp_path, c
     assert run(tmp_path, *paths) == 0
     assert capsys.readouterr().out == alone
     assert [result(tmp_path, path.stem) for path in paths] == results
+
+
+def test_a_fault_of_ours_in_a_worker_is_not_blamed_on_the_file(tmp_path):
+    write_image(path := tmp_path / "a.png", streets()[0][:40, :40])
+    job = DetectJob(0.3, "optical", "auto", ObjectSettings(), None, 10)
+    with pytest.raises(RuntimeError, match=r"(?s)a\.png: Traceback.*AttributeError"):
+        list(detect_files([path], tmp_path / "out", job, InlineWorker(dict)))
 
 
 def test_no_two_inputs_share_their_outputs():

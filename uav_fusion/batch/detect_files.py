@@ -68,7 +68,9 @@ def _by_workers(
 ) -> Iterator[Summary | InputError | OSError]:
     try:
         for (path, *_), outcome in zip(tasks, in_order(workers, _attempt, tasks), strict=True):
-            yield InputError(f"{path}: {outcome.error.args[0]}") if outcome.error else outcome.result
+            if outcome.error and outcome.error.args[1:]:  # A traceback: the fault is ours, not the file's.
+                raise RuntimeError(f"{path}: {outcome.error.args[1]}")
+            yield InputError(f"{path}: {outcome.error}") if outcome.error else outcome.result
     finally:
         workers.close()
         clear_dead(out, _STAGING)

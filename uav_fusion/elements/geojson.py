@@ -65,7 +65,7 @@ def feature_collection(
 
 
 def collection_text(elements: Sequence[Element], to_lonlat: Projection | None = None, **members: Any) -> str:
-    """`feature_collection` as text. Lines go straight from their arrays, in a fifth of the time."""
+    """`feature_collection` as text. Lines go straight from their arrays, in about a third of the time."""
     if isinstance(elements, LineArrays) and elements:
         points = (to_lonlat or np.asarray)(elements.ends.reshape(-1, 2))
         if np.isfinite(points).all() and not (to_lonlat and np.ptp(points[:, 0]) > 180):
