@@ -2,7 +2,25 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
+from web.browser import chromium
 from web.operator import Station
+from web.survey import fly
+
+from uav_fusion.mapping import Mission
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def mission(tmp_path):
+    """One frame of 128 by 96 m, with a house in its middle."""
+    with Mission(tmp_path / "mission") as mission:
+        fly(mission)
+        yield mission
 
 
 @pytest.fixture

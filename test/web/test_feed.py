@@ -1,18 +1,9 @@
 import json
 
-import pytest
 from web.survey import fly, house, sighting
 
-from uav_fusion.mapping import Mission
 from uav_fusion.messages.observation import Observation
 from uav_fusion.web.feed import Feed
-
-
-@pytest.fixture
-def mission(tmp_path):
-    with Mission(tmp_path) as mission:
-        fly(mission)
-        yield mission
 
 
 def news(feed, with_lines=False):

@@ -22,13 +22,6 @@ from uav_fusion.web import Server
 
 
 @pytest.fixture
-def mission(tmp_path):
-    with Mission(tmp_path / "mission") as mission:
-        fly(mission)
-        yield mission
-
-
-@pytest.fixture
 def live():
     return LiveState()
 

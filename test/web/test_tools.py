@@ -13,10 +13,10 @@ from PIL import Image
 from scenes import GROUND
 from waiting import wait_until
 from web.base_tiles import GREEN, write_tiles
-from web.browser import chromium, find_chromium
+from web.browser import find_chromium
 from web.survey import AWKWARD, fly
 
-from uav_fusion.mapping import Mission, MissionLayers, read_mission
+from uav_fusion.mapping import MissionLayers, read_mission
 from uav_fusion.station.live import LiveState
 from uav_fusion.web import Server
 
@@ -24,20 +24,6 @@ playwright = pytest.importorskip("playwright.sync_api", reason="playwright is no
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_chromium(), reason="chromium is not on PATH")]
 expect = playwright.expect
 expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def mission(tmp_path):
-    """One frame of 128 by 96 m, with a house in its middle."""
-    with Mission(tmp_path / "mission") as mission:
-        fly(mission)
-        yield mission
 
 
 @pytest.fixture
