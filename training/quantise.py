@@ -75,7 +75,26 @@ def quantise(model: Path, pictures: Sequence[np.ndarray], out: Path) -> None:
     originals = {node.name: node for node in whole.graph.node}
     for node in tqdm([node for node in twin.graph.node if node.op_type == "Conv"], unit="layer"):
         _refit(twin, node, whole, originals[node.name], pictures)
+    fold_stem(twin)
     onnx.save(twin, out)
+
+
+def fold_stem(twin: onnx.ModelProto) -> None:
+    """Give the first convolution each 2×2 pixels as 12 channels. Its sums stay the same.
+
+    The runtime's quick 8-bit kernel takes channels in fours. The other needs twice the time and the memory.
+    """
+    graph, makers = twin.graph, {each.output[0]: each for each in twin.graph.node}
+    stem = next(node for node in graph.node if node.op_type == "Conv")
+    weight = next(each for each in graph.initializer if each.name == makers[stem.input[1]].input[0])
+    filters = np.pad(numpy_helper.to_array(weight), ((0, 0), (0, 0), (1, 0), (1, 0)))
+    filters = filters.reshape(-1, 3, 4, 2, 4, 2).transpose(0, 3, 5, 1, 2, 4).reshape(-1, 12, 4, 4)
+    weight.CopyFrom(numpy_helper.from_array(filters, weight.name))
+    del stem.attribute[:], graph.value_info[:]
+    stem.attribute.append(onnx.helper.make_attribute("kernel_shape", [4, 4]))
+    stem.attribute.append(onnx.helper.make_attribute("pads", [2, 2, 1, 1]))
+    makers[makers[stem.input[0]].input[0]].input[0] = "folded"
+    graph.node.insert(0, onnx.helper.make_node("SpaceToDepth", ["picture"], ["folded"], blocksize=2))
 
 
 def _patches(model: onnx.ModelProto, node: onnx.NodeProto, pictures: Sequence[np.ndarray]) -> np.ndarray:
