@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from uav_fusion.errors import InputError
 from uav_fusion.ros.environment import profile_variables, require_ros
 from uav_fusion.ros.peers import RestartNeeded
-from uav_fusion.runtime.heap import share_one_heap
+from uav_fusion.runtime.heap import collect_seldom, share_one_heap
 
 _GRACE_S = 0.7
 
@@ -80,6 +80,7 @@ def run_node(name: str, ros_args: Sequence[str]) -> NoReturn:
     """Run the node of `ros/<name>_node.py` until a signal comes, and then end the process."""
     stop = StopFlag()
     share_one_heap()
+    collect_seldom()
     try:
         with ros_context(ros_args) as rclpy:
             _spin(rclpy, getattr(import_module(f"uav_fusion.ros.{name}_node"), f"{name.title()}Node")(), stop)

@@ -4,6 +4,7 @@ import ctypes
 import gc
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_USUAL_THRESHOLDS, _STARTING_THRESHOLD = gc.get_threshold(), 50_000
 
 _libc = ctypes.CDLL(None)
 
@@ -27,8 +28,14 @@ def give_back_memory() -> None:
         trim(0)
 
 
+def collect_seldom() -> None:
+    """Until `settle`. Imports and compiling make many lasting objects, and walking them took a tenth."""
+    gc.set_threshold(_STARTING_THRESHOLD)
+
+
 def settle() -> None:
     """What start-up made lasts for ever, so the garbage collector need not stop a frame to walk it."""
+    gc.set_threshold(*_USUAL_THRESHOLDS)
     gc.collect()
     gc.freeze()
     give_back_memory()
