@@ -45,6 +45,7 @@ def cores(data: Path) -> None:
     }
     commands["map"] = ("map", data / "dev/flights/seneca", "--no-second-look")
     for name, words in commands.items():
+        command_s(*words, "--out", scratch / "compiling" / name)
         seconds, folders = [], [scratch / str(count) / name for count in (1, 2)]
         for count, out in enumerate(folders, 1):
             with on_cores(*sorted(os.sched_getaffinity(0))[:count]):
