@@ -16,6 +16,13 @@ def test_a_log_gets_plain_lines_that_name_the_stage(monkeypatch, capsys):
     assert re.subn(r"(?m)^\[00:\d\d\] ", "", capsys.readouterr().err) == (lines, 4)
 
 
+def test_work_with_no_end_is_logged_as_a_count_alone(monkeypatch, capsys):
+    monkeypatch.setattr(module, "LOG_EVERY_S", 0)
+    with progress_bar("seconds flown") as bar:
+        bar.update(12)
+    assert capsys.readouterr().err.endswith("] seconds flown: 12\n")
+
+
 def test_a_short_command_leaves_nothing_in_a_log(capsys):
     assert sum(progress_bar("adding", range(1000))) == 499_500
     assert capsys.readouterr() == ("", "")

@@ -22,7 +22,7 @@ class _LogLines:
         if text.strip() and ": 0 of " not in text and now_s >= self._said_s + LOG_EVERY_S:
             self._said_s = now_s
             elapsed = tqdm.format_interval(now_s - self._started_s)
-            print(f"[{elapsed}] {text.strip()}", file=sys.stderr, flush=True)
+            print(f"[{elapsed}] {text.strip().removesuffix(' of ?')}", file=sys.stderr, flush=True)
 
     def flush(self) -> None:
         pass
