@@ -16,6 +16,12 @@ NO_HUB = {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(Path(__file__).with_name("n
 os.environ.update(NO_HUB)
 
 
+@pytest.fixture(autouse=True)
+def progress_log(monkeypatch):
+    """What a command prints must not depend on whether it had kernels to compile."""
+    monkeypatch.setattr("uav_fusion.runtime.progress_bar.LOG_EVERY_S", float("inf"))
+
+
 @pytest.fixture(scope="session")
 def backbone_dir():
     """The second look's backbone, from Hugging Face's cache or else from the hub."""

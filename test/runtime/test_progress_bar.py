@@ -1,9 +1,16 @@
 import re
 import sys
 
+import pytest
+
 from uav_fusion.cli.progress import pool_with_progress
 from uav_fusion.runtime import progress_bar as module
 from uav_fusion.runtime.progress_bar import progress_bar
+
+
+@pytest.fixture
+def progress_log():
+    """Here it is left as users have it."""
 
 
 def test_a_log_gets_plain_lines_that_name_the_stage(monkeypatch, capsys):
