@@ -75,11 +75,11 @@ def quantise(model: Path, pictures: Sequence[np.ndarray], out: Path) -> None:
     originals = {node.name: node for node in whole.graph.node}
     for node in tqdm([node for node in twin.graph.node if node.op_type == "Conv"], unit="layer"):
         _refit(twin, node, whole, originals[node.name], pictures)
-    fold_stem(twin)
+    _fold_stem(twin)
     onnx.save(twin, out)
 
 
-def fold_stem(twin: onnx.ModelProto) -> None:
+def _fold_stem(twin: onnx.ModelProto) -> None:
     """Give the first convolution each 2×2 pixels as 12 channels. Its sums stay the same.
 
     The runtime's quick 8-bit kernel takes channels in fours. The other needs twice the time and the memory.

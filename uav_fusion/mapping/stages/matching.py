@@ -52,9 +52,8 @@ def _keep_examined(shop: Workshop, task: Task, result: tuple[int, Examined] | No
     if features:
         store.ties.put_features(frame.key, features)
     store.work.mark_frames("match" if features else "adjust", [frame.key])
-    if (
-        frame.sensor == "sar" and frame.adjusted
-    ):  # Its elements came first, and it had no picture to register.
+    # Its elements came first, and it had no picture to register.
+    if frame.sensor == "sar" and frame.adjusted:
         store.work.mark_frames("register", [frame.key])
 
 
